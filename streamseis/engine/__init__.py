@@ -1,0 +1,1 @@
+"""The deterministic core: ring buffers, the data clock and the stage contract."""

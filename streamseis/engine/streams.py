@@ -1,0 +1,94 @@
+"""How a stage asks for samples, and the form in which it gets them."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamseis.times import SECOND
+
+#: Values of the `marks` stream.
+SOUND, FLAT, SPIKE = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A recipe for samples. Equal recipes are computed once for all stages.
+
+    Every stream lies on the grid `k / rate` counted from the epoch, with NaN in gaps.
+
+    - `kind="clean"`: counts, interpolated onto the grid. Flat runs (zero-filled holes,
+      dead sensors) are gaps, and lone one-sample spikes are mended.
+    - `kind="raw"`: the recorded counts, each at its nearest grid point.
+    - `kind="marks"`: `SOUND`, `FLAT` or `SPIKE` for each raw sample.
+    - `kind="timing"`: the timing quality of each raw sample, or -1 where unknown.
+
+    A clean stream may be resampled to `rate_hz` (zero phase, true up to `top_hz`), and
+    then band-passed by a causal Butterworth filter of `order` (ObsPy's `corners`).
+    Neither rings at a gap or an offset; both widen the gap by their settling time.
+    Without `rate_hz` each channel keeps its nominal rate.
+
+    A channel sampled too slowly for `top_hz` (by default the top of `band_hz`) is left
+    out and the user is told, with the name of `setting` as the key to change.
+    """
+
+    kind: Literal["clean", "raw", "marks", "timing"] = "clean"
+    rate_hz: float | None = None
+    band_hz: tuple[float, float] | None = None
+    order: int = 4
+    top_hz: float | None = None
+    setting: str = field(default="", compare=False)
+
+    @property
+    def needed_hz(self) -> float:
+        """The frequency that a channel's Nyquist frequency has to exceed."""
+        return self.top_hz or (self.band_hz[1] if self.band_hz else 0.0)
+
+
+@lru_cache(maxsize=256)
+def exact_rate(rate_hz: float) -> Fraction:
+    """The fraction that a nominal rate stands for."""
+    return Fraction(rate_hz).limit_denominator(10_000)
+
+
+def index_at(time_ns: int, rate_hz: float) -> int:
+    """The number of the first grid point at or after a time."""
+    rate = exact_rate(rate_hz)
+    return -(-time_ns * rate.numerator // (rate.denominator * SECOND))
+
+
+def time_at(index: int, rate_hz: float) -> int:
+    """The time of a grid point, rounded down to the nanosecond."""
+    rate = exact_rate(rate_hz)
+    return index * rate.denominator * SECOND // rate.numerator
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Channels of one rate over one span. The array is the caller's to alter."""
+
+    #: Sorted names of the channels that have at least one sample in the span.
+    channels: tuple[str, ...]
+    rate_hz: float
+    #: The grid number of the first column.
+    first: int
+    #: Channels by samples, NaN in gaps.
+    data: NDArray[np.float32]
+
+    @property
+    def start_ns(self) -> int:
+        """The time of the first column."""
+        return time_at(self.first, self.rate_hz)
+
+    def time_of(self, column: float) -> int:
+        """The time of a column, which may be fractional."""
+        whole = int(column // 1)
+        part = round(float(column - whole) * SECOND / self.rate_hz)
+        return time_at(self.first + whole, self.rate_hz) + part
+
+    def column_at(self, time_ns: int) -> int:
+        """The first column at or after a time."""
+        return index_at(time_ns, self.rate_hz) - self.first

@@ -1,0 +1,1 @@
+"""Tools for trying the system: a SeedLink server, simulated sites, the demo."""

@@ -1,0 +1,8 @@
+"""Simulated sites with a planted truth, one module for each preset.
+
+A module has `simulate(out, *, seed=0, duration_ns=None)`, which fills a folder through
+`folder.SiteFolder`, and `compare(truth, reader)`, which gives `folder.Comparison`s of
+planted and measured values for a store made from that folder.
+"""
+
+PRESETS = ("snow", "glacier", "permafrost", "frost")

@@ -1,0 +1,76 @@
+"""The folder that a simulation leaves: data, stations, configuration and truth."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pymseed import DataEncoding, MS3Record, nslc2sourceid
+
+from streamseis.errors import InputError
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One planted value beside what was measured; None if nothing was."""
+
+    what: str
+    planted: float
+    measured: float | None
+    unit: str = ""
+    error: float | None = None
+
+
+def pack_records(
+    channel: str,
+    start_ns: int,
+    rate_hz: float,
+    counts: NDArray[Any],
+    record_bytes: int = 4096,
+) -> bytes:
+    """Samples, rounded to whole counts, as Steim-2 miniSEED 2 records."""
+    record = MS3Record()
+    record.sourceid = nslc2sourceid(*channel.split("."))
+    record.formatversion = 2
+    record.reclen = record_bytes
+    record.encoding = DataEncoding.STEIM2
+    record.samprate = rate_hz
+    record.starttime = start_ns
+    return b"".join(record.generate(np.rint(counts).astype(np.int32), "i"))
+
+
+class SiteFolder:
+    """Writes `data/`, `stations.csv`, `config.toml` and `truth.json`."""
+
+    def __init__(self, path: Path) -> None:
+        if path.exists() and (not path.is_dir() or any(path.iterdir())):
+            raise InputError(f"{path} already holds something; name a new folder")
+        self.path = path
+        (path / "data").mkdir(parents=True)
+
+    def append(
+        self, channel: str, start_ns: int, rate_hz: float, counts: NDArray[Any]
+    ) -> None:
+        """Add samples to a channel's file."""
+        with (self.path / "data" / f"{channel}.mseed").open("ab") as file:
+            file.write(pack_records(channel, start_ns, rate_hz, counts))
+
+    def describe(
+        self,
+        stations: Mapping[str, tuple[float, float]],
+        config: str,
+        truth: Mapping[str, Any],
+    ) -> None:
+        """Write the rest: east and north by `NET.STA`, TOML text, and JSON values."""
+        lines = [
+            f"{name.replace('.', ',')},{x_m:.3f},{y_m:.3f}\n"
+            for name, (x_m, y_m) in stations.items()
+        ]
+        table = "network,station,x_m,y_m\n" + "".join(lines)
+        (self.path / "stations.csv").write_text(table, encoding="utf-8")
+        (self.path / "config.toml").write_text(config, encoding="utf-8")
+        text = json.dumps(truth, indent=1, allow_nan=False)
+        (self.path / "truth.json").write_text(text + "\n", encoding="utf-8")

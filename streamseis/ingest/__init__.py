@@ -1,0 +1,1 @@
+"""Samples and tables from outside: files, SeedLink, station metadata."""

@@ -1,0 +1,1 @@
+"""Forward models of layered ground, snow and damaged ice."""

@@ -1,0 +1,1 @@
+"""Publishers that follow the store: InfluxDB and MQTT."""

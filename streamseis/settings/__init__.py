@@ -1,0 +1,1 @@
+"""Building blocks of the configuration: value types and validation messages."""

@@ -1,0 +1,1 @@
+"""Views of a store: the terminal dashboard, status and the HTML report."""
