@@ -1,0 +1,89 @@
+"""The `[cwi]` table."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from streamseis.errors import SettingError
+from streamseis.settings.fields import Band, Duration, Section, Span
+from streamseis.times import SECOND, duration, format_duration
+
+
+class Settings(Section):
+    """Source displacement, dv/v and coda Q from the coda of each family."""
+
+    band_hz: Band = Field((10.0, 40.0), description="The band of the coda.")
+    coda: Span = Field(
+        (duration("0.5s"), duration("1.5s")),
+        description="The coda window, after each station's direct arrival.",
+    )
+    bin: Duration = Field(
+        duration("4h"), description="Events are stacked in bins of this length."
+    )
+    events_per_bin: int = Field(
+        12,
+        ge=4,
+        le=200,
+        description="The most events in a stack: the best from each quarter of a bin.",
+    )
+    velocity_m_s: float = Field(
+        1612.0,
+        gt=0,
+        description="The velocity of the coda waves at the source; of S waves for a "
+        "double couple. Distances are proportional to it.",
+    )
+    geometry: Literal["3d", "2d", "double_couple"] = Field(
+        "3d",
+        description="How waves leave the source: in all directions, in the plane of "
+        "the movement, or from a fault that slips and moves in its plane.",
+    )
+    vp_vs: float = Field(
+        1.95, gt=1, le=10, description="P over S velocity, for `double_couple`."
+    )
+    estimator: Literal["corrected", "pairwise"] = Field(
+        "corrected",
+        description="`corrected` takes the noise out. `pairwise` is the method of "
+        "Chmiel et al. (2022), which reads noise as movement.",
+    )
+    min_cc: float = Field(
+        0.7,
+        ge=0,
+        lt=1,
+        description="A channel's stack is used if it correlates this well with the "
+        "family's earlier stacks.",
+    )
+    rate_bins: int = Field(
+        6, ge=3, le=100, description="The rate is fitted over this many bins."
+    )
+    max_families: int = Field(
+        100,
+        ge=1,
+        description="The most families followed at once; the least active give way.",
+    )
+
+    @model_validator(mode="after")
+    def _long_enough(self) -> Self:
+        shown = [format_duration(edge) for edge in self.coda]
+        least_s = 4 / (self.band_hz[1] - self.band_hz[0])
+        if self.coda[1] - self.coda[0] < least_s * SECOND:
+            raise SettingError(
+                "cwi.coda",
+                shown,
+                f"in this band the window must last {least_s:.2g} s at least; "
+                "lengthen it or widen cwi.band_hz",
+            )
+        if self.bin < 4 * self.coda[1]:
+            raise SettingError(
+                "cwi.bin",
+                format_duration(self.bin),
+                "a bin must hold several events; make it minutes or hours long",
+            )
+        return self
+
+    @property
+    def after_ns(self) -> int:
+        """How far past a family's first arrival its cuts have to reach.
+
+        There is room for later stations, and for shifting and stretching the coda.
+        """
+        return self.coda[1] + self.coda[1] // 3
