@@ -5,7 +5,6 @@ import re
 import types
 import typing
 from dataclasses import dataclass
-from functools import cache
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -98,9 +97,17 @@ def _kind(hint: Any) -> Kind:
     return _KINDS[origin]
 
 
-@cache
+_SCHEMAS: dict[type[Row], Schema] = {}
+
+
 def schema_of(row_type: type[Row]) -> Schema:
     """The table that a row class describes."""
+    if row_type not in _SCHEMAS:
+        _SCHEMAS[row_type] = _derive(row_type)
+    return _SCHEMAS[row_type]
+
+
+def _derive(row_type: type[Row]) -> Schema:
     hints = typing.get_type_hints(row_type, include_extras=True)
     columns = {f.name: _kind(hints[f.name]) for f in dataclasses.fields(row_type)}
     for name in (row_type.table, *columns):

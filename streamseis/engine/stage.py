@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from streamseis.engine.streams import Stream, Traces
-from streamseis.rows import Row, Withdrawal
+from streamseis.rows import Row, Schema, Withdrawal
 from streamseis.segment import Extent, Segment
 from streamseis.settings.fields import Section
 from streamseis.site import Site
@@ -161,6 +161,10 @@ class Stage(ABC, Generic[S]):
         Raise `SettingError` if the stage can give nothing; yield warnings otherwise.
         """
         return ()
+
+    def check_tables(self, schemas: Mapping[str, Schema]) -> None:
+        """Raise `SettingError` if the settings name an absent table or column."""
+        return None
 
     def identity(self) -> object:
         """JSON values, besides its settings, that give the stage's state its meaning.
