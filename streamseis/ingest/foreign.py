@@ -1,0 +1,91 @@
+"""Waveform formats other than miniSEED, read whole by ObsPy."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pymseed import DataEncoding, MS3Record
+
+from streamseis.errors import InputError
+from streamseis.ingest.codes import channel_name
+from streamseis.ingest.headers import LONGEST_SPAN_NS
+from streamseis.segment import Segment
+from streamseis.times import EARLIEST, LATEST
+
+LARGEST_MB = 1000
+
+
+def read_foreign(path: Path) -> list[Segment]:
+    """The traces of a file, in its order. `InputError` says why there are none."""
+    if path.stat().st_size > LARGEST_MB * 10**6:
+        raise InputError(
+            f"it is no miniSEED, and other formats may have {LARGEST_MB} MB at most; "
+            "convert or split it"
+        )
+    from obspy.core.util.decorator import uncompress_file
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            traces = uncompress_file(_read)(str(path))
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:  # the readers raise whatever they run into
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        raise InputError(f"ObsPy cannot read it ({cause!a})") from None
+    if not (segments := [one for trace in traces for one in _segments(trace)]):
+        raise InputError("it is in no known waveform format")
+    return segments
+
+
+def _read(name: str) -> list[Any]:
+    from obspy.core.util.base import ENTRY_POINTS
+    from obspy.core.util.misc import buffered_load_entry_point
+
+    for kind, entry in ENTRY_POINTS["waveform"].items():
+        # Merely looking at a pickle runs the code in it.
+        if kind != "PICKLE":
+            plugin = entry.dist.name, f"obspy.plugin.waveform.{kind}"
+            if buffered_load_entry_point(*plugin, "isFormat")(name):
+                return list(buffered_load_entry_point(*plugin, "readFormat")(name))
+    return []
+
+
+def _segments(trace: Any) -> Iterator[Segment]:
+    for part in trace.split() if np.ma.isMaskedArray(trace.data) else [trace]:
+        stats, samples = part.stats, np.asarray(part.data)
+        if samples.dtype.kind not in "iuf" or not len(samples):
+            continue
+        if not stats.sampling_rate > 0:
+            continue
+        if not EARLIEST < stats.starttime.ns < LATEST - LONGEST_SPAN_NS:
+            raise InputError(f"it is dated {stats.starttime.year}; correct its header")
+        yield Segment(
+            channel_name(stats.network, stats.station, stats.location, stats.channel),
+            stats.starttime.ns,
+            float(stats.sampling_rate),
+            samples.astype(samples.dtype.newbyteorder("="), copy=False),
+        )
+
+
+def as_records(segment: Segment) -> Iterator[bytes]:
+    """A segment as miniSEED 3, which keeps any code, rate and time exactly."""
+    network, station, location, channel = (
+        code.replace("_", "-") for code in segment.channel.split(".")
+    )
+    letters = [channel[:1], channel[1:2], channel[2:]]
+    record = MS3Record()
+    record.sourceid = "FDSN:" + "_".join([network, station, location, *letters])
+    record.formatversion, record.reclen = 3, 512
+    record.samprate, record.starttime = segment.rate_hz, segment.start_ns
+    for kind, encoding in (
+        ("i", DataEncoding.INT32),
+        ("f", DataEncoding.FLOAT32),
+        ("d", DataEncoding.FLOAT64),
+    ):
+        if kind == "d" or np.can_cast(segment.samples.dtype, kind):
+            record.encoding = encoding
+            yield from record.generate(segment.samples.astype(kind), kind)
+            return
