@@ -3,6 +3,7 @@
 import errno
 import logging
 import os
+import re
 import stat
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -24,6 +25,10 @@ T = TypeVar("T")
 _NO_WAVEFORMS = (
     *(".csv", ".tsv", ".toml", ".json", ".xml", ".yaml", ".yml", ".md", ".html"),
     *(".png", ".jpg", ".pdf", ".py", ".sqlite", ".sqlite-wal", ".sqlite-shm", ".lock"),
+)
+#: A file that is named for a channel without a network code only looks hidden.
+_WITHOUT_NETWORK = re.compile(
+    r"(\.[\w-]*){3}\.D\.\d{4}\.\d{3}$|\.[A-Z\d]+\.\w{0,2}\.[A-Z\d]{3}\b"
 )
 #: These are no fault of a file's, so leaving it out would not be right.
 _EXHAUSTED = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
@@ -63,7 +68,7 @@ class Archive:
         self._extents: list[Extent] | None = None
         #: Files from `from_files` whose format has yet to be found out.
         self._unopened: set[WaveformFile] = set()
-        paths = [Path(os.path.abspath(path)) for path in paths]
+        paths = list(paths)
         for path in paths:
             if not os.path.exists(path):
                 raise InputError(f"{path}: no such file or folder; check the path")
@@ -111,7 +116,7 @@ class Archive:
 
     def file(self, path: Path | str) -> File | None:
         """One of the files, if it is known."""
-        if (file := self._files.get(_absolute(path))) is None:
+        if (file := self._files.get(self._key(path))) is None:
             return None
         return File(file.path, file.size, file.mtime_ns, tuple(file.extents))
 
@@ -124,7 +129,7 @@ class Archive:
 
     def extents_from(self, path: Path | str, offset: int) -> list[Extent]:
         """The extents of a known file's records that end after a byte offset."""
-        if (file := self._files.get(_absolute(path))) is None:
+        if (file := self._files.get(self._key(path))) is None:
             return []
         return self._ask(file, lambda file: file.extents_from(offset))
 
@@ -163,11 +168,11 @@ class Archive:
         The extents returned cover all that was added, and may cover a little more.
         """
         fresh: list[Extent] = []
-        for path in map(_absolute, paths):
+        for path in map(self._key, paths):
             if path in self._files or not os.path.isdir(path):
                 fresh += self._look(path, named=True)
                 continue
-            present = dict.fromkeys(self._walk(path))
+            present = dict.fromkeys(_walk(path, self._unreadable))
             for known in [one for one in self._files if one not in present]:
                 if known.is_relative_to(path) and not os.path.exists(known):
                     self.forget(known)
@@ -180,29 +185,18 @@ class Archive:
 
     def forget(self, path: Path | str) -> None:
         """Drop a file, as before deleting it."""
-        if file := self._files.pop(_absolute(path), None):
+        if file := self._files.pop(self._key(path), None):
             self._timeline.remove(file)
             self._unopened.discard(file)
             self._extents = None
 
+    def _key(self, path: Path | str) -> Path:
+        known = isinstance(path, Path) and path in self._files
+        return Path(path) if known else Path(os.path.realpath(path))
+
     def _enter(self, file: WaveformFile) -> None:
         self._files[file.path] = file
         self._timeline.add(file)
-
-    def _walk(self, folder: Path) -> Iterator[Path]:
-        """Links are followed, but into no folder twice. Hidden names are left out."""
-
-        def failed(error: OSError) -> None:
-            self._unreadable(Path(error.filename), error)
-
-        visited = set()
-        for parent, folders, names in os.walk(folder, onerror=failed, followlinks=True):
-            if (real := os.path.realpath(parent)) in visited:
-                folders.clear()
-                continue
-            visited.add(real)
-            folders[:] = sorted(name for name in folders if not name.startswith("."))
-            yield from (Path(parent, n) for n in sorted(names) if not n.startswith("."))
 
     def _look(self, path: Path, named: bool) -> list[Extent]:
         """Bring one file up to date, and give the extents of what is new in it."""
@@ -300,10 +294,23 @@ class Archive:
         self._shared.report(f"{path}: left out, as it cannot be read ({cause})")
 
 
-def _absolute(path: Path | str) -> Path:
-    if isinstance(path, Path) and path.is_absolute() and ".." not in path.parts:
-        return path
-    return Path(os.path.abspath(path))
+def _walk(folder: Path, failed: Callable[[Path, OSError], None]) -> Iterator[Path]:
+    """Links are followed, but into no folder twice. Hidden names are left out."""
+    visited = set()
+    for parent, folders, names in os.walk(
+        folder,
+        onerror=lambda error: failed(Path(error.filename), error),
+        followlinks=True,
+    ):
+        if (real := os.path.realpath(parent)) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(names):
+            if not name.startswith(".") or _WITHOUT_NETWORK.match(name):
+                path = Path(real, name)
+                yield Path(os.path.realpath(path)) if path.is_symlink() else path
 
 
 def read_waveforms(

@@ -113,8 +113,9 @@ def decode_batch(
     before = [0, *np.cumsum(records["count"]).tolist()]
     facts = [records[name] for name in ("channel", "start_ns", "rate_hz", "quality")]
     segments = []
-
-    def add(first: int, end: int) -> None:
+    spans = list(pairwise(_edges(cuts)))[::-1]
+    while spans:
+        first, end = spans.pop()
         number, start_ns, rate_hz, quality = (fact.item(first) for fact in facts)
         if end - first == 1 or _joinable(rate_hz):
             dtype = ENCODINGS[payloads[first][3]].dtype
@@ -124,16 +125,11 @@ def decode_batch(
                 segments.append(
                     Segment(channels[number], start_ns, rate_hz, samples, known)
                 )
-                return
+                continue
         if end - first == 1:
             unsound(records["offset"].item(first), records["length"].item(first))
-            return
-        for one in range(first, end):
-            add(one, one + 1)
-
-    for first, end in pairwise(_edges(cuts)):
-        add(first, end)
-    del add  # it refers to itself, which would keep `data` until the next collection
+        else:
+            spans += [(one, one + 1) for one in reversed(range(first, end))]
     return segments
 
 

@@ -55,7 +55,7 @@ class WaveformFile:
         self._reports = 0
 
     def overlaps(self, start_ns: int, end_ns: int) -> bool:
-        for extent in self.extents:  # noqa: SIM110 (a generator takes twice as long)
+        for extent in self.extents:
             if extent.start_ns < end_ns and extent.end_ns > start_ns:
                 return True
         return False
