@@ -1,0 +1,184 @@
+"""What the waveforms around a trigger say about it.
+
+Every function takes channels by samples, with NaN in gaps. `quiet` is the number of
+leading columns that hold the noise before the trigger.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.floating]
+Array = NDArray[np.float64]
+
+#: Fewer samples than this give no usable variance.
+SHORTEST_WINDOW = 8
+_SIGNIFICANT = 5.5
+_MOST_PAIRS = 12
+
+
+def bridged(samples: Samples) -> Samples:
+    """The samples with straight lines across their gaps."""
+    if not np.isnan(samples.max()):
+        return samples
+    samples, places = samples.copy(), np.arange(samples.shape[1])
+    for row in samples:
+        known = ~np.isnan(row)
+        row[:] = np.interp(places, places[known], row[known]) if known.any() else 0
+    return samples
+
+
+def detrended(samples: Samples) -> Samples:
+    """Each channel less its best straight line, and with no gaps."""
+    rest = bridged(samples).astype(np.float64)
+    rest -= rest.mean(axis=1, keepdims=True)
+    ramp = np.arange(rest.shape[1]) - (rest.shape[1] - 1) / 2
+    return rest - np.outer((rest * ramp).sum(axis=1) / ((ramp**2).sum() or 1), ramp)
+
+
+def loudness(samples: Samples, quiet: int, window: int) -> Array | None:
+    """Variance in a sliding window over that of the noise, as a mean over channels.
+
+    Value k is that of columns k to k + window. None if no channel has any noise.
+    """
+    if not 2 * window <= quiet <= samples.shape[1] - 1:
+        return None
+    known = bridged(samples)
+    level = np.subtract(known, known[:, quiet : quiet + 1], dtype=np.float64)
+    sums = np.zeros((2, len(level), level.shape[1] + 1))
+    np.cumsum(level, axis=1, out=sums[0, :, 1:])
+    np.cumsum(np.square(level, out=level), axis=1, out=sums[1, :, 1:])
+    total, spread = sums[..., window:] - sums[..., :-window]
+    spread -= total * total / window
+    before = np.sort(spread[:, : quiet - window + 1 : window // 2], axis=1)
+    noise = before[:, before.shape[1] // 2]
+    usable = noise > 1e-12 * sums[1, :, quiet]
+    if not usable.any():
+        return None
+    weights = usable / np.where(usable, noise, 1) / usable.sum()
+    return np.einsum("c,cs->s", weights, spread)
+
+
+def loud_span(loud: Array, quiet: int, window: int) -> tuple[int, int, bool] | None:
+    """From which to which column a `loudness` stands above the noise, and if clearly.
+
+    Every window that touches a burst is loud, so its length is taken off again.
+
+    >>> noise = np.random.default_rng(0).standard_normal((3, 1000))
+    >>> noise[:, 600:625] += 50
+    >>> loud_span(loudness(noise, 500, 40), 500, 40)
+    (600, 625, True)
+    """
+    first = quiet - window + 1
+    peak = loud[first:].max()
+    limit = max(min(1.5 * loud[:first].max(), 5), peak * 1e-4)
+    above = np.flatnonzero(loud[first:] > limit) + first
+    if not len(above):
+        return None
+    start = int(above[0]) + window - 1
+    return start, max(int(above[-1]) + 1, start), bool(peak > 2 * limit)
+
+
+def sharpness(loud: Array, quiet: int, window: int, rise: int) -> float:
+    """The largest share of a `loudness`'s growth in decibels within `rise` samples.
+
+    An arrival gives nearly 1, and a gust that swells for seconds 0.3 or less.
+    """
+    level = np.log(np.maximum(loud[max(quiet - window - rise, 0) :], 1))
+    if len(level) <= rise or not level.max():
+        return 0.0
+    return float((level[rise:] - level[:-rise]).max() / level.max())
+
+
+def is_dropout(samples: Samples, quiet: int, until: int) -> bool:
+    """Whether most channels fall from an offset to exact zeros before a column."""
+    zero = samples[:, quiet : until + 2] == 0
+    filled = (zero[:, 2:] & zero[:, 1:-1] & zero[:, :-2]).any(axis=1)
+    if not quiet or 2 * filled.sum() < len(samples):
+        return False
+    before = bridged(samples[:, :quiet])
+    filled &= np.abs(before.mean(axis=1)) > 3 * before.std(axis=1)
+    return bool(2 * filled.sum() >= len(samples))
+
+
+def are_coherent(samples: Samples, pairs: list[tuple[int, int]], lags: int) -> bool:
+    """Whether half of some pairs of rows hold the same wave, up to `lags` apart.
+
+    The signs of the first differences are correlated, so that neither an envelope nor
+    a slow swell that the rows share counts. A peak must be 5.5 times the scatter of
+    unrelated rows of the same spectra, `sqrt(sum(rho_a rho_b) / n)` (Bartlett).
+    """
+    pairs = pairs[:: -(-len(pairs) // _MOST_PAIRS) or 1]
+    count = samples.shape[1] - 1
+    if not pairs or count < 4 * SHORTEST_WINDOW:
+        return False
+    lags, memory = min(lags, count // 2), count // 8
+    size = 2 ** math.ceil(math.log2(1.5 * count))
+    signs = np.sign(np.diff(bridged(samples[np.ravel(pairs)])))
+    signs -= signs.mean(axis=1, keepdims=True)
+    signs /= np.maximum(np.linalg.norm(signs, axis=1, keepdims=True), 1e-9)
+    spectra = np.fft.rfft(signs, size)
+    cross = np.fft.irfft(spectra[::2] * spectra[1::2].conj(), size)
+    peaks = np.abs(cross[:, np.arange(-lags, lags + 1)]).max(axis=1)
+    own = np.fft.irfft(np.abs(spectra) ** 2, size)[:, 1:memory]
+    scatter = np.sqrt(np.maximum(1 + 2 * (own[::2] * own[1::2]).sum(axis=1), 1) / count)
+    return bool(2 * (peaks > _SIGNIFICANT * scatter).sum() >= len(pairs))
+
+
+def dominant_hz(samples: Samples, rate_hz: float) -> float | None:
+    """Where the summed power spectrum of channels without offsets or gaps peaks.
+
+    >>> round(dominant_hz(np.sin(2 * np.pi * 31 * np.arange(200) / 500)[None], 500))
+    31
+    """
+    if samples.shape[1] < SHORTEST_WINDOW:
+        return None
+    size = 2 ** math.ceil(math.log2(2 * samples.shape[1]))
+    spectra = np.fft.rfft(samples, size)
+    power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
+    peak = int(power[1:-1].argmax()) + 1
+    left, middle, right = power[peak - 1 : peak + 2].tolist()
+    if not 0 < middle < math.inf:
+        return None
+    bend = left - 2 * middle + right
+    shift = min(max((left - right) / (2 * bend), -0.5), 0.5) if bend < 0 else 0
+    return (peak + shift) * rate_hz / size
+
+
+def surprise(samples: Samples, quiet: int) -> Array:
+    """The power of what the noise does not predict, over that in the noise.
+
+    Each sample is predicted from the one before, which takes out an offset and most of
+    a slow swell. The mean over channels is about 1 in noise.
+    """
+    level = bridged(samples).astype(np.float64)
+    level -= level[:, : max(quiet, 1)].mean(axis=1, keepdims=True)
+    noise = level[:, :quiet]
+    memory = (noise[:, 1:] * noise[:, :-1]).sum(1) / np.maximum(
+        (noise**2).sum(1), 1e-300
+    )
+    level[:, 1:] -= memory[:, None] * level[:, :-1]
+    level[:, 0] = 0
+    power = level**2
+    usual = power[:, : max(quiet, 1)].mean(axis=1, keepdims=True)
+    usable = usual[:, 0] > 0
+    return (power[usable] / usual[usable]).sum(axis=0) / max(usable.sum(), 1)
+
+
+def change_point(power: Array, first: int, last: int) -> int:
+    """The column, `first` to `last`, from which a power is best taken as another.
+
+    It minimises k log(mean before) + (n - k) log(mean after) (Maeda 1985).
+
+    >>> change_point(np.r_[np.ones(60), np.full(20, 9.0)], 10, 75)
+    60
+    """
+    places = np.arange(max(first, 1), min(last, len(power) - 1) + 1)
+    if not len(places):
+        return last
+    sums, rest = np.cumsum(power + 1e-9), len(power) - places
+    before = sums[places - 1]
+    after = np.maximum(sums[-1] - before, 1e-9)
+    cost = places * np.log(before / places) + rest * np.log(after / rest)
+    return int(places[cost.argmin()])

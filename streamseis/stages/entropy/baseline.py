@@ -1,0 +1,88 @@
+"""Judges entropy against the median and scatter of its recent past."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamseis.stages.entropy.settings import Settings
+from streamseis.times import SECOND
+
+Values = NDArray[np.float32]
+
+#: A channel has a baseline once so many past values are known.
+_FEWEST, _MOST = 16, 240
+#: The standard deviation of a normal variable over its median absolute deviation.
+_NORMAL = 1.4826
+
+
+def spacing(settings: Settings, rate_hz: float) -> tuple[int, int]:
+    """How many samples apart the past values are kept, and how many of them."""
+    span = round(settings.baseline * rate_hz / SECOND)
+    stride = max(settings.window_samples // 2, -(-span // _MOST))
+    return stride, max(span // stride, 2 * _FEWEST)
+
+
+def _medians(rows: Values) -> Values:
+    """Of each row's numbers; NaN if there are too few."""
+    ordered = np.sort(rows, axis=1)
+    if not np.isnan(ordered[:, -1]).any():
+        return ordered[:, rows.shape[1] // 2]
+    known = (ordered == ordered).sum(axis=1)
+    middle = ordered[np.arange(len(rows)), known // 2]
+    return np.where(known >= _FEWEST, middle, np.nan)
+
+
+def _means(rows: Values, starts: Sequence[int]) -> tuple[Values, Values]:
+    """The mean of each run of rows, and how many numbers it rests on."""
+
+    def sums(values: Values) -> Values:
+        if len(starts) == len(values):
+            return values
+        ends = [*starts[1:], len(values)]
+        return np.array([values[a:b].sum(0) for a, b in zip(starts, ends, strict=True)])
+
+    total = sums(rows)
+    if not np.isnan(total.max()):
+        counts = sums(np.ones((len(rows), 1), np.float32))
+        return total / counts, counts
+    known = rows == rows
+    counts = sums(known.astype(np.float32))
+    counts[counts == 0] = np.nan
+    return sums(np.where(known, rows, 0)) / counts, counts
+
+
+class Dips(NamedTuple):
+    """Voters by samples, or by one column where a value holds throughout."""
+
+    #: How far the entropy lies below the baseline, and how far it must.
+    drop: Values
+    needed: Values
+    baseline: Values
+    channels: Values
+
+
+def dips(
+    entropy: Values, past: Values, starts: Sequence[int], settings: Settings
+) -> Dips:
+    """Judge the voters whose channels begin at the rows `starts`.
+
+    Each channel is measured from its own median, so that a mean does not jump when a
+    channel comes or goes; the scatter is scaled to the channels that are there.
+    """
+    medians = _medians(past)[:, None]
+    usual, counts = _means(medians - past, starts)
+    usual = usual * np.sqrt(counts)
+    centre = _medians(usual)[:, None]
+    scatter = _NORMAL * _medians(np.abs(usual - centre))[:, None]
+    drop, counts = _means(medians - entropy, starts)
+    baseline, _ = _means(medians, starts)
+    # The mean of skewed values lies off the mean of their medians.
+    shift = centre / np.sqrt(counts)
+    baseline = baseline - shift
+    needed = np.maximum(
+        settings.min_sigmas * scatter / np.sqrt(counts),
+        np.maximum(baseline - settings.max_value, settings.min_prominence),
+    )
+    return Dips(drop - shift, needed, baseline, counts)

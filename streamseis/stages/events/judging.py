@@ -1,0 +1,195 @@
+"""Measures a trigger on its waveforms, and tells whether it is an event."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+
+from streamseis.channels import component_of, station_of
+from streamseis.engine.stage import Step
+from streamseis.engine.streams import Stream, Traces
+from streamseis.methods import event_shape as shape
+from streamseis.rows import Row
+from streamseis.site import Site
+from streamseis.stages.events.rows import Event, Reason, Rejection, Trigger
+from streamseis.stages.events.settings import DetectorSettings
+from streamseis.times import SECOND
+
+RAW = Stream("raw")
+#: The noise that a trigger is compared with lasts this long.
+NOISE_NS = 3 * SECOND // 2
+
+_BLIP_WINDOW_S = 0.05
+_RISE_S = 0.2
+_COHERENCE_NS = 10 * SECOND
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A trigger, and the span in which its cause must lie."""
+
+    time_ns: int
+    end_ns: int
+    channels: Collection[str]
+    ended: bool
+    #: The signal may have begun this long before `time_ns`.
+    lag_ns: int
+
+
+def samples_in(span_s: float, rate_hz: float) -> int:
+    """A window that is long enough for a variance."""
+    return max(round(span_s * rate_hz), shape.SHORTEST_WINDOW)
+
+
+class Evidence:
+    """The waveforms of a candidate's channels, from the noise before it on."""
+
+    def __init__(self, step: Step, stream: Stream, candidate: Candidate) -> None:
+        self._step, self.candidate = step, candidate
+        self.quiet_ns = candidate.time_ns - candidate.lag_ns
+        self.until_ns = min(candidate.end_ns + SECOND // 10, step.end_ns)
+        self.groups = self.read(stream)
+
+    def read(self, stream: Stream) -> list[Traces]:
+        """By rate; the group with the most channels comes last."""
+        groups, wanted = [], self.candidate.channels
+        for traces in self._step.read(stream, self.quiet_ns - NOISE_NS, self.until_ns):
+            rows = [n for n, name in enumerate(traces.channels) if name in wanted]
+            if len(rows) == len(traces.channels):
+                groups.append(traces)
+            elif rows:
+                names = tuple(traces.channels[row] for row in rows)
+                groups.append(replace(traces, channels=names, data=traces.data[rows]))
+        return sorted(groups, key=lambda traces: len(traces.channels))
+
+    def glitch(self, shortest_ns: int) -> Reason | None:
+        """Whether the recorded samples show a fault, or motion that is too brief."""
+        starts, ends, clear = [], [], False
+        for traces in self.read(RAW):
+            quiet = traces.column_at(self.quiet_ns)
+            until = traces.column_at(self.candidate.time_ns) + 2
+            if shape.is_dropout(traces.data, quiet, until):
+                return "dropout"
+            window = samples_in(_BLIP_WINDOW_S, traces.rate_hz)
+            loud = shape.loudness(traces.data, quiet, window) if shortest_ns else None
+            if loud is not None and (span := shape.loud_span(loud, quiet, window)):
+                starts.append(traces.time_of(span[0]))
+                ends.append(traces.time_of(span[1]))
+                clear |= span[2]
+        return "blip" if clear and max(ends) - min(starts) < shortest_ns else None
+
+    def sharpness(self) -> float:
+        """That of the sharpest group; 1 where it cannot be told."""
+        found = []
+        for traces in self.groups:
+            quiet = traces.column_at(self.quiet_ns)
+            window = samples_in(_RISE_S, traces.rate_hz)
+            if (loud := shape.loudness(traces.data, quiet, window)) is not None:
+                found.append(shape.sharpness(loud, quiet, window, window))
+        return max(found, default=1.0)
+
+    def coherent(self, moveout_ns: int) -> bool:
+        """Whether like components of different stations recorded the same wave."""
+        traces = self.groups[-1]
+        names = traces.channels
+        order = sorted(range(len(names)), key=lambda row: component_of(names[row]))
+        pairs = [
+            (one, other)
+            for one, other in pairwise(order)
+            if component_of(names[one]) == component_of(names[other])
+            and station_of(names[one]) != station_of(names[other])
+        ]
+        start_ns = self.candidate.time_ns
+        span = slice(*map(traces.column_at, (start_ns, start_ns + _COHERENCE_NS)))
+        lags = round(max(moveout_ns / SECOND, _RISE_S) * traces.rate_hz)
+        return shape.are_coherent(traces.data[:, span], pairs, lags)
+
+
+class Judge:
+    """Turns the candidates of one detector into rows."""
+
+    def __init__(
+        self, detector: str, settings: DetectorSettings, stream: Stream, site: Site
+    ) -> None:
+        self._detector, self._settings = detector, settings
+        self._stream, self._site = stream, site
+
+    def rows(self, evidence: Evidence, objection: Reason | None = None) -> list[Row]:
+        """An event and its `Trigger`, or a rejection."""
+        found = evidence.candidate
+        peaks, frequency_hz, broken = self._measure(evidence)
+        counts = median(peaks.values())
+        in_m_s = [
+            peak / abs(gain)
+            for channel, peak in peaks.items()
+            if (gain := self._site.counts_per_m_s(channel, found.time_ns))
+        ]
+        m_s = median(in_m_s) if in_m_s else None
+        duration_s = (found.end_ns - found.time_ns) / SECOND
+        if reason := self._objection(evidence, counts, m_s, objection):
+            return [
+                Rejection(
+                    time=found.time_ns,
+                    detector=self._detector,
+                    duration_s=duration_s,
+                    channels=len(peaks),
+                    amplitude_counts=counts,
+                    reason=reason,
+                )
+            ]
+        event = Event(
+            time=found.time_ns,
+            detector=self._detector,
+            duration_s=duration_s,
+            channels=len(peaks),
+            stations=len(set(map(station_of, peaks))),
+            amplitude_counts=counts,
+            amplitude_m_s=m_s,
+            frequency_hz=frequency_hz,
+            quality="ok" if found.ended and not broken else "truncated",
+        )
+        trigger = Trigger(
+            time=found.time_ns,
+            detector=self._detector,
+            end_ns=found.end_ns,
+            strength=counts,
+            channels=tuple(sorted(peaks)),
+        )
+        return [event, trigger]
+
+    def _measure(
+        self, evidence: Evidence
+    ) -> tuple[dict[str, float], float | None, bool]:
+        """Peaks by channel, the dominant frequency, and whether a gap ended it."""
+        peaks: dict[str, float] = {}
+        broken = 0
+        for traces in evidence.groups:
+            first = traces.column_at(evidence.candidate.time_ns - SECOND // 20)
+            part = traces.data[:, min(first, traces.data.shape[1] - 1) :]
+            broken += int(np.isnan(part[:, -1]).sum())
+            wave = (
+                shape.bridged(part) if self._stream.band_hz else shape.detrended(part)
+            )
+            peaks.update(
+                zip(traces.channels, np.abs(wave).max(1).tolist(), strict=True)
+            )
+        return peaks, shape.dominant_hz(wave, traces.rate_hz), 2 * broken > len(peaks)
+
+    def _objection(
+        self, evidence: Evidence, counts: float, m_s: float | None, given: Reason | None
+    ) -> Reason | None:
+        settings = self._settings
+        if counts < settings.min_amplitude_counts:
+            return "weak"
+        if m_s is not None and m_s < settings.min_amplitude_m_s:
+            return "weak"
+        if reason := evidence.glitch(settings.min_duration) or given:
+            return reason
+        gradual = (
+            settings.min_sharpness and evidence.sharpness() < settings.min_sharpness
+        )
+        if gradual and not evidence.coherent(settings.max_moveout):
+            return "emergent"
+        return None
