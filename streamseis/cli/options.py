@@ -27,6 +27,9 @@ Start = Annotated[
 End = Annotated[
     str | None, typer.Option(metavar="TIME", help="Leave out this time and all after.")
 ]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Log more, such as where a stage failed.")
+]
 
 
 def say(message: str) -> None:

@@ -104,10 +104,10 @@ def _parsed(text: str) -> dict[str, Any]:
 def _with_implied(raw: dict[str, Any]) -> dict[str, Any]:
     always: dict[str, Any] = {"site": {}, "store": {}, "health": {}}
     repeated: dict[str, Any] = {name: [] for name in REPEATED}
-    implied: dict[str, Any] = {
-        name: {} for name, causes in IMPLIED.items() if raw.keys() & causes
-    }
-    tables = always | repeated | implied | raw
+    tables = always | repeated | raw
+    for name, causes in IMPLIED.items():
+        if tables.keys() & causes:
+            tables.setdefault(name, {})
     # The order of the file must not matter.
     names = [name for name in MODULES if name in tables] + sorted(tables)
     return {name: tables[name] for name in names}

@@ -15,7 +15,7 @@ from streamseis.config import Config
 from streamseis.config.building import Planned, plan_stages
 from streamseis.engine.core import Checkpoint, Engine, Outset
 from streamseis.engine.driver import StageFailure
-from streamseis.runner import failures, lineage
+from streamseis.runner import alarms, failures, lineage
 from streamseis.segment import Source
 from streamseis.store import checkpoints, upkeep
 from streamseis.store.ledger import StoreLedger
@@ -62,8 +62,12 @@ class Pipeline:
 
     def adopt(self, from_ns: int = LATEST) -> None:
         """Take up the configuration; what has changed applies from a time on."""
+        before = lineage.in_use(self.writer)
         since_ns, notices = lineage.adopt(self.writer, self.planned, from_ns)
         self.doubt(since_ns)
+        now = lineage.in_use(self.writer)
+        if ended := {name for name in before if before[name] != now.get(name)}:
+            alarms.close_rules(self.writer, ended, since_ns)
         for notice in notices:
             self.tell(notice)
         for kind in (k for one in self.planned for k in one.stage.makes if k.table):

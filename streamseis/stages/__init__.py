@@ -22,8 +22,11 @@ MODULES = {
     "alerts": "streamseis.stages.alerts",
 }
 
-#: Tables that run with their defaults when one of the listed tables is present.
+#: Tables that run with their defaults when one of the listed tables is present,
+#: or implied further up.
 IMPLIED = {
+    "dvv": ("snow",),
+    "location": ("dispersion",),
     "correlation": ("dvv",),
     "events": ("entropy", "stalta"),
     "features": ("scattering",),

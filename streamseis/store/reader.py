@@ -222,6 +222,16 @@ class Reader:
         ((count,),) = self._query(f"SELECT count(*) {where} AND {LIVE}", parameters)
         return count
 
+    def tally(self, table: str, column: str) -> dict[Any, int]:
+        """How many rows have each value of a column, the commonest first."""
+        name = quoted([column])
+        return dict(
+            self._query(
+                f"SELECT {name}, count(*) FROM {quoted([table])} WHERE {LIVE} "
+                f"GROUP BY {name} ORDER BY 2 DESC, 1"
+            )
+        )
+
     def changes(self, table: str, after: int = 0, limit: int = 1000) -> list[Change]:
         """Rows added, revised or withdrawn after a sequence number, in that order."""
         if not (schema := self.schemas().get(table)):

@@ -35,6 +35,11 @@ class Writer:
                 self._seq = self._saved_seq = database.get_fact(self._db, "seq", 0)
             yield self._db
 
+    @property
+    def pending(self) -> bool:
+        """Whether anything waits for `commit`."""
+        return self._db.in_transaction
+
     def _next_seq(self) -> int:
         self._seq += 1
         return self._seq

@@ -9,11 +9,10 @@ import typer
 from streamseis import times
 from streamseis.cli.options import say
 from streamseis.errors import InputError
-from streamseis.harness.sites import PRESETS
 
 
 def simulate(
-    preset: Annotated[str, typer.Argument(help=f"One of {', '.join(PRESETS)}.")],
+    preset: Annotated[str, typer.Argument(help="snow, glacier, permafrost or frost.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
     seed: Annotated[int, typer.Option(min=0, help="Another seed, another site.")] = 0,
     duration: Annotated[
@@ -21,17 +20,17 @@ def simulate(
     ] = None,
 ) -> None:
     """Make a site's miniSEED, stations and configuration, with the planted truth."""
-    if preset not in PRESETS:
-        raise InputError(f"{preset!r} is no preset; choose one of {', '.join(PRESETS)}")
+    from streamseis.config.presets import check_preset
+
+    check_preset(preset)
     duration_ns = None if duration is None else times.duration(duration)
     if duration_ns == 0:
         raise InputError("--duration must be longer than zero")
     site = importlib.import_module(f"streamseis.harness.sites.{preset}")
     site.simulate(out, seed=seed, duration_ns=duration_ns)
-    say(
-        f"Simulated the {preset} site in {out}; truth.json says what was planted. Next:\n"
-        f"  streamseis replay {out / 'config.toml'} {out / 'data'} --store {out / 'store'}"
-    )
+    config, data, store = out / "config.toml", out / "data", out / "store"
+    say(f"Simulated the {preset} site in {out}; truth.json says what was planted.")
+    say(f"Next: streamseis replay {config} {data} --store {store}")
 
 
 def register(app: typer.Typer) -> None:

@@ -4,5 +4,3 @@ A module has `simulate(out, *, seed=0, duration_ns=None)`, which fills a folder 
 `folder.SiteFolder`, and `compare(truth, reader)`, which gives `folder.Comparison`s of
 planted and measured values for a store made from that folder.
 """
-
-PRESETS = ("snow", "glacier", "permafrost", "frost")

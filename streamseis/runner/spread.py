@@ -1,0 +1,168 @@
+"""Spreads a replay's heavy stages over workers, and runs the rest here, in order."""
+
+import time
+from collections import deque
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from typing import Any
+
+from streamseis import __version__
+from streamseis.engine.core import Checkpoint, Engine
+from streamseis.engine.shares import Done, Share, has_reached, take_share, warmups_ns
+from streamseis.ingest.archive import Archive
+from streamseis.runner.crew import Job, work
+from streamseis.runner.manifest import files_of
+from streamseis.runner.pipeline import Pipeline
+from streamseis.runner.span import SETTLING_NS
+from streamseis.times import SECOND, ceil_to
+
+#: A few seconds of work.
+_SAMPLES_PER_SHARE = 1e8
+#: How long to wait for a scheduler that has no worker.
+_PATIENCE_S = 20.0
+
+
+class Spread:
+    """Iterate over it. It yields whenever the caller may checkpoint, or stop.
+
+    It leaves the engine near the end of the data, attending all stages again.
+    """
+
+    def __init__(
+        self, pipeline: Pipeline, archive: Archive, end_ns: int, client: Any
+    ) -> None:
+        self._pipeline, self._archive, self._client = pipeline, archive, client
+        self._complete_ns = end_ns - 1
+        self._files = list(files_of(archive).values())
+        stages = [one.stage for one in pipeline.planned]
+        warmups = warmups_ns(stages)
+        self._shared = list(warmups)
+        self._rest = [stage.name for stage in stages if stage.name not in warmups]
+        needs = [stage.needs for stage in stages if stage.name in warmups]
+        self._grid_ns = max((need.step_ns for need in needs), default=SECOND)
+        reaches = [s.before_ns + s.after_ns for need in needs for s in need.samples]
+        self._overlap_ns = max(warmups.values(), default=0) + max(reaches, default=0)
+        self._staffed_s = time.monotonic()
+
+    def __iter__(self) -> Iterator[None]:
+        if not self._shared:
+            self._pipeline.tell("no stage of this configuration can use the workers")
+            return
+        # A stage that fails takes the engine back, and the shares begin anew.
+        while not (yield from self._pass(self._pipeline.engine)):
+            pass
+        self._pipeline.engine.attend([*self._shared, *self._rest])
+
+    def _workers(self) -> int:
+        try:
+            return sum(self._client.nthreads().values())
+        except Exception:  # Dask has many ways to say that a scheduler is gone.
+            return 0
+
+    def _shares(self, engine: Engine) -> Iterator[Share]:
+        saved = {name: engine.drivers[name].save() for name in self._shared}
+        outset = self._pipeline.outset
+        first: Checkpoint | None = Checkpoint(engine.used_ns, saved)
+        start_ns = max(one.done_ns for one in saved.values())
+        rates = {one.channel: one.rate_hz for one in self._archive.extents()}
+        usual_ns = round(_SAMPLES_PER_SHARE / sum(rates.values()) * SECOND)
+        workers = max(self._workers(), 2)
+        while start_ns < self._complete_ns:
+            from_ns = self._archive.next_time(start_ns) or start_ns
+            # Shares shrink towards the end, so that all workers finish together.
+            length_ns = min(usual_ns, (self._complete_ns - from_ns) // (2 * workers))
+            length_ns = max(length_ns, 4 * self._overlap_ns, usual_ns // 50, 1)
+            end_ns = ceil_to(from_ns + length_ns, self._grid_ns)
+            outset = replace(outset, checkpoint=first)
+            yield Share(start_ns, end_ns, self._complete_ns, outset)
+            start_ns, first = end_ns, None
+
+    def _submit(self, share: Share) -> Any:
+        config = self._pipeline.config
+        margin_ns = self._overlap_ns + 2 * self._grid_ns + SETTLING_NS
+        files = tuple(
+            one
+            for one in self._files
+            if any(
+                extent.start_ns < share.end_ns + margin_ns
+                and extent.end_ns > share.start_ns - margin_ns
+                for extent in one.extents
+            )
+        )
+        fingerprints = tuple(one.fingerprint for one in self._pipeline.planned)
+        job = Job(config.text, config.path.resolve(), files, __version__, fingerprints)
+        try:
+            return self._client.submit(
+                work, job, share, pure=False, priority=-share.start_ns
+            )
+        except Exception:
+            return None
+
+    def _pass(self, engine: Engine) -> Generator[None, None, bool]:
+        shares = self._shares(engine)
+        ahead: deque[tuple[Share, Any]] = deque()
+        engine.attend(self._rest)
+        while True:
+            room = 3 * max(self._workers(), 1) - len(ahead)
+            for _, share in zip(range(room), shares, strict=False):
+                ahead.append((share, self._submit(share)))
+            if not ahead:
+                return True
+            share, future = ahead.popleft()
+            done = yield from self._await(future)
+            if not (yield from self._apply(engine, share, done)):
+                return False
+
+    def _await(self, future: Any) -> Generator[None, None, Done | None]:
+        """A share's outcome, or None if it has to be done here."""
+        problem = "the scheduler is gone"
+        while future is not None:
+            try:
+                done = future.result(timeout=0.5)
+            except TimeoutError:
+                if self._workers():
+                    self._staffed_s = time.monotonic()
+                elif time.monotonic() - self._staffed_s > _PATIENCE_S:
+                    problem = "the scheduler has no worker"
+                    break
+                yield
+            except Exception as error:
+                problem = f"a worker failed: {str(error) or type(error).__name__}"
+                break
+            else:
+                self._staffed_s = time.monotonic()
+                return done
+        self._pipeline.tell(f"{problem}. That share of the work is done here")
+        return None
+
+    def _apply(
+        self, engine: Engine, share: Share, done: Done | None
+    ) -> Generator[None, None, bool]:
+        pipeline, misfits = self._pipeline, list[str]()
+        if done is not None:
+            if not pipeline.attempt(lambda e: misfits.extend(take_share(e, done))):
+                return False
+            for notice in done.notices:
+                pipeline.tell(notice)
+            for name in misfits:
+                pipeline.tell(
+                    f"{name} remembered more than a worker's warm-up gave it; such "
+                    "shares are done here, which costs only time"
+                )
+        if done is None or misfits:
+            engine.attend([*self._shared, *self._rest])
+            while engine.clock_ns < share.complete_ns and not has_reached(
+                engine, self._shared, share.end_ns
+            ):
+                if not pipeline.attempt(
+                    lambda e: e.advance(share.complete_ns, share.end_ns)
+                ):
+                    return False
+                yield
+            engine.attend(self._rest)
+        until_ns = min(share.end_ns, share.complete_ns)
+        while engine.clock_ns < until_ns:
+            if not pipeline.attempt(lambda e: e.advance(until_ns)):
+                return False
+            yield
+        return True
