@@ -1,0 +1,39 @@
+"""`streamseis run`."""
+
+from typing import Annotated
+
+import typer
+
+from streamseis.cli.options import ConfigFile, StoreOption, Verbose, say, time_option
+
+
+def run(
+    config: ConfigFile,
+    store: StoreOption,
+    until: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Exit once all data before this are done."),
+    ] = None,
+    verbose: Verbose = False,
+) -> None:
+    """Monitor a site live, from its SeedLink servers.
+
+    Stop it with Ctrl-C or SIGTERM. Started again, it fetches what it has missed.
+    """
+    from streamseis.cli.logs import start_log
+    from streamseis.cli.stopping import stop_request
+
+    with stop_request() as stop:
+        from streamseis.config import load_config
+        from streamseis.runner.daemon.service import run_daemon
+
+        until_ns = time_option("--until", until)
+        start_log(verbose)
+        summary = run_daemon(load_config(config), store, until_ns, stop)
+    say(str(summary or "Stopped. The same command goes on from here."))
+    if summary and not summary.ok:
+        raise typer.Exit(1)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)
