@@ -20,7 +20,7 @@ from streamseis.site import Station
 from streamseis.store.database import FILE_NAME
 from streamseis.store.reader import Reader
 from streamseis.store.writer import Writer
-from streamseis.times import HOUR
+from streamseis.times import HOUR, LATEST
 
 
 class MemorySource:
@@ -31,8 +31,11 @@ class MemorySource:
         self._starts = [segment.start_ns for segment in self.segments]
         self._reach = list(accumulate((s.end_ns for s in self.segments), max))
         self.start_ns, self.end_ns = self._starts[0], self._reach[-1]
+        #: Asking for anything from this time on is an error.
+        self.limit_ns = LATEST
 
     def read(self, start_ns, end_ns):
+        assert end_ns <= self.limit_ns
         first = bisect_left(self._reach, start_ns)
         return self.segments[first : bisect_left(self._starts, end_ns)]
 
