@@ -1,0 +1,284 @@
+"""Multi-channel normalised correlation at every sample, by overlap-save FFT.
+
+For a template window `w` and the data `x` of its channel, from lag `i` on,
+
+    cc[i] = sum(w' x') / sqrt(sum(w'^2) sum(x'^2))
+
+where a prime removes the window's mean. A template's score is the mean over those of
+its windows that hold data, each taken at its own offset (Gibbons and Ringdal 2006).
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from streamseis.errors import InputError
+
+#: A block with a window this much weaker than itself is transformed in float64.
+_FLOAT32_RANGE = 1e3
+#: A window this much weaker than its block is beyond float64 too, and counts as a gap.
+_FLOAT64_RANGE = 1e10
+_CHUNK = 2**15
+
+
+class Template:
+    """One window for each entry of `channels`, starting `offsets` samples after a time.
+
+    Windows may differ in length, and a channel may have several.
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        windows: Sequence[NDArray[np.floating]] | NDArray[np.floating],
+        offsets: Sequence[int] | None = None,
+    ) -> None:
+        starts = [0] * len(windows) if offsets is None else [int(k) for k in offsets]
+        if not len(channels) == len(windows) == len(starts) > 0:
+            raise InputError("a template needs a channel and an offset for each window")
+        self.channels = tuple(channels)
+        self.lengths = tuple(len(window) for window in windows)
+        #: Where the first window starts, from the template's time.
+        self.first = min(starts)
+        #: Where each window starts, from the start of the first.
+        self.offsets = np.array(starts) - self.first
+        self.span = int((self.offsets + self.lengths).max())
+        #: Each window in its place, with zero mean and unit norm.
+        self.waveforms = np.zeros((len(windows), self.span))
+        self._inside = np.zeros(self.waveforms.shape, bool)
+        for row, (start, window) in enumerate(zip(self.offsets, windows, strict=True)):
+            if len(window) < 2 or not 0 < np.ptp(window) < np.inf:
+                raise InputError(
+                    f"the template is flat or has a gap on {channels[row]}"
+                )
+            centred = window - window.mean(dtype=np.float64)
+            place = row, slice(start, start + len(window))
+            self.waveforms[place] = centred / math.sqrt(centred @ centred)
+            self._inside[place] = True
+        self._spectra: dict[tuple[int, Any], NDArray[np.complexfloating]] = {}
+
+    def spectrum(self, size: int, dtype: Any) -> NDArray[np.complexfloating]:
+        """The conjugate transform over `size`, which the inverse need not scale."""
+        if (size, dtype) not in self._spectra:
+            if len(self._spectra) > 3:
+                self._spectra.clear()
+            forward = scipy.fft.rfft(self.waveforms, size, norm="forward")
+            self._spectra[size, dtype] = forward.conj().astype(dtype)[:, None]
+        return self._spectra[size, dtype]
+
+    def similarity(self, aligned: NDArray[np.floating]) -> NDArray[np.float64]:
+        """Each window's cc with its row of `span` samples; NaN where that has none."""
+        data = np.where(self._inside, aligned, np.float64(0))
+        data -= self._inside * (data.sum(axis=1) / self.lengths)[:, None]
+        norms = np.sqrt(np.einsum("cn,cn->c", data, data))
+        norms[norms == 0] = np.nan
+        return (np.einsum("cn,cn->c", data, self.waveforms) / norms).clip(-1, 1)
+
+    @cached_property
+    def _power(self) -> NDArray[np.float64]:
+        return np.abs(scipy.fft.rfft(self.waveforms, 2 * self.span)) ** 2 / self.span
+
+    @cached_property
+    def sampling_loss(self) -> float:
+        """What is left of a perfect match when it falls midway between two samples."""
+        turns = np.cos(np.arange(self.span + 1) * np.pi / (2 * self.span))
+        return float((self._power @ turns).mean())
+
+    @cached_property
+    def noise_cc(self) -> float:
+        """The scatter of one window's cc with noise of the window's own spectrum.
+
+        Its square is `sum(rho^2) / length` for the autocorrelation `rho`; an estimate
+        of `rho` from one window doubles that sum.
+        """
+        squares = (self._power**2).sum(axis=1) * self.span / 2
+        return math.sqrt(
+            np.maximum(squares, 1)
+            @ np.reciprocal(self.lengths, dtype=float)
+            / len(squares)
+        )
+
+
+def inverse_norms(data: NDArray[np.float64], length: int) -> NDArray[np.float64]:
+    """One over the norm of each window less its mean; 0 if it is flat or has a NaN.
+
+    A window's sums are the tail of one block plus the head of the next. Unlike a
+    difference of running totals, they take no rounding error from a spike outside it.
+
+    >>> inverse_norms(np.array([[1e20, 0, 0, 2, 2, 2, 2]]), 4)[0, 1:].round(2)
+    array([0.5 , 0.58, 0.  ])
+    """
+    rows, count = data.shape
+    # Values and squares as one complex number: a running sum of both costs no more.
+    blocks = np.empty((rows, count // length + 1, length), np.complex128)
+    flat = blocks.reshape(rows, -1)
+    flat[:, count:] = 0
+    flat.real[:, :count] = data
+    np.square(data, out=flat.imag[:, :count])
+    totals = np.empty((rows, count // length, length), np.complex128)
+    np.cumsum(blocks[:, :-1, ::-1], axis=2, out=totals[:, :, ::-1])
+    heads = blocks[:, 1:, :-1]
+    totals[:, :, 1:] += np.cumsum(heads, axis=2, out=heads)
+    totals = totals.reshape(rows, -1)[:, : count - length + 1]
+    spread = np.square(totals.real)
+    spread *= -1 / length
+    spread += totals.imag
+    spread[~(spread > 1e-11 * totals.imag)] = np.inf
+    return np.reciprocal(np.sqrt(spread, out=spread), out=spread)
+
+
+@lru_cache(maxsize=256)
+def _blocking(lags: int, span: int) -> tuple[int, int]:
+    """The cheapest transform size for so many lags, and how many blocks it takes."""
+    sizes = [base << shift for shift in range(3, 24) for base in (4, 5, 6)]
+    plans = [(size, -(-lags // (size - span + 1))) for size in sizes if size > span]
+    return min(plans, key=lambda p: p[0] * p[1] * (math.log2(p[0]) + 8 + p[0] / 8192))
+
+
+class Correlator:
+    """A stretch of data, transformed once for templates of up to `span` samples.
+
+    Lag `i` puts a template's first window at column `i`. The data hold NaN in gaps.
+    """
+
+    def __init__(
+        self, data: NDArray[np.floating], channels: Sequence[str], span: int, lags: int
+    ) -> None:
+        self._rows = {channel: row for row, channel in enumerate(channels)}
+        self._lags = lags
+        self._size, blocks = _blocking(lags, span)
+        self._hop = min(self._size - span + 1, -(-lags // blocks))
+        self._padded_lags = blocks * self._hop
+        data = data[:, : lags + span - 1]
+        known = np.isfinite(data)
+        level = data.sum(axis=1, dtype=np.float64, where=known)
+        level /= np.maximum(known.sum(axis=1), 1)
+        # A last row of NaN stands in for every channel that is absent.
+        self._data = np.full((len(data) + 1, lags + span - 1), np.nan)
+        np.subtract(
+            data, level[:, None], out=self._data[:-1, : data.shape[1]], where=known
+        )
+        filled = np.zeros((len(data) + 1, self._padded_lags - self._hop + self._size))
+        np.copyto(
+            filled[:-1, : data.shape[1]], self._data[:-1, : data.shape[1]], where=known
+        )
+        self._blocks = sliding_window_view(filled, self._size, axis=1)[:, :: self._hop]
+        self._norms = np.sqrt(np.einsum("cbn,cbn->cb", self._blocks, self._blocks))
+        self._spectra = scipy.fft.rfft(self._blocks.astype(np.float32))
+        self._span = span
+        self._by_length: dict[int, _Weights] = {}
+
+    @cached_property
+    def _exact_spectra(self) -> NDArray[np.complex128]:
+        return scipy.fft.rfft(self._blocks)
+
+    def _weights(self, length: int) -> "_Weights":
+        if length not in self._by_length:
+            found = inverse_norms(self._data[:-1], length)
+            table = np.zeros((len(self._data), self._padded_lags + self._span - length))
+            table[:-1, : found.shape[1]] = found
+            reach = self._hop + self._span - length
+            by_block = sliding_window_view(table, reach, axis=1, writeable=True)
+            by_block = by_block[:, :: self._hop]
+            ranges = by_block.max(axis=2) * self._norms
+            for place in zip(*np.nonzero(ranges > _FLOAT64_RANGE), strict=True):
+                weights = by_block[place]
+                weights[weights * self._norms[place] > _FLOAT64_RANGE] = 0
+            whole = np.zeros(len(table), bool)
+            whole[:-1] = table[:-1, : found.shape[1]].all(axis=1)
+            self._by_length[length] = _Weights(
+                table, self._padded_lags, whole, ranges > _FLOAT32_RANGE
+            )
+        return self._by_length[length]
+
+    def correlate(
+        self, template: Template
+    ) -> tuple[NDArray[np.float32], NDArray[np.int16] | int]:
+        """The score at each lag, and the windows it rests on (one number if steady)."""
+        rows = np.array([self._rows.get(name, -1) for name in template.channels])
+        run: slice | NDArray[np.intp] = rows
+        if rows[0] >= 0 and rows.tolist() == [*range(rows[0], rows[0] + len(rows))]:
+            run = slice(rows[0], rows[-1] + 1)  # a view, where a list would copy
+        if len(set(template.lengths)) == 1:
+            table = self._weights(template.lengths[0])
+            moved = template.span > template.lengths[0]
+            weights = table.from_offset[(rows, template.offsets) if moved else (run, 0)]
+            whole, wide = table.whole[run], table.wide[run]
+        else:
+            parts = [
+                (table.from_offset[row, offset], table.whole[row], table.wide[row])
+                for table, row, offset in zip(
+                    map(self._weights, template.lengths),
+                    rows,
+                    template.offsets,
+                    strict=True,
+                )
+            ]
+            weights, whole, wide = map(np.array, zip(*parts, strict=True))
+        products = self._spectra[run] * template.spectrum(self._size, np.complex64)
+        sums = scipy.fft.irfft(products, self._size, norm="forward", overwrite_x=True)
+        if wide.any():
+            window, block = np.nonzero(wide)
+            exact = self._exact_spectra[rows[window], block]
+            exact *= template.spectrum(self._size, np.complex128)[window, 0]
+            sums[window, block] = scipy.fft.irfft(exact, self._size, norm="forward")
+        by_block = weights.reshape(len(rows), -1, self._hop)
+        score = np.einsum("cbn,cbn->bn", sums[..., : self._hop], by_block)
+        score = score.reshape(-1)[: self._lags]
+        count: Any = int(whole.sum())
+        if count < len(rows) and (partial := ~whole & (rows >= 0)).any():
+            count += (weights[partial, : self._lags] > 0).sum(axis=0, dtype=np.int16)
+        score *= 1 / np.maximum(count, 1, dtype=np.float32)
+        return score.clip(-1, 1, out=score), count
+
+
+class _Weights:
+    """Inverse window norms by channel, and what they say of channels and blocks."""
+
+    def __init__(
+        self,
+        table: NDArray[np.float64],
+        lags: int,
+        whole: NDArray[np.bool_],
+        wide: NDArray[np.bool_],
+    ) -> None:
+        self.from_offset = sliding_window_view(table.astype(np.float32), lags, axis=1)
+        #: By channel: every window holds data.
+        self.whole = whole
+        #: By channel and block: float32 is too coarse.
+        self.wide = wide
+
+
+def correlate(
+    data: NDArray[np.floating], channels: Sequence[str], templates: Sequence[Template]
+) -> NDArray[np.float32]:
+    """Scores by template and lag, for data of any length; 0 where no window has data.
+
+    The lags run until the longest template reaches the end of the data.
+
+    >>> noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> cut = Template(["Z", "N"], [noise[0, 700:800], noise[1, 730:850]], [0, 30])
+    >>> score = correlate(noise, ["Z", "N"], [cut])[0]
+    >>> int(score.argmax()), round(float(score.max()), 4)
+    (700, 1.0)
+    """
+    if data.ndim != 2 or len(data) != len(channels):
+        raise InputError("the data need one row for each channel")
+    if any(set(channels).isdisjoint(template.channels) for template in templates):
+        raise InputError("the data hold none of the template's channels")
+    span = max((template.span for template in templates), default=1)
+    scores = np.empty((len(templates), max(data.shape[1] - span + 1, 0)), np.float32)
+    size = max(2 ** math.ceil(math.log2(6 * span)), 1024)
+    chunk = max(4, _CHUNK // size) * (size - span + 1)
+    for first in range(0, scores.shape[1], chunk):
+        lags = min(chunk, scores.shape[1] - first)
+        correlator = Correlator(data[:, first:], channels, span, lags)
+        for score, template in zip(scores, templates, strict=True):
+            score[first : first + lags] = correlator.correlate(template)[0]
+    return scores

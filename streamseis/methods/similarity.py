@@ -1,0 +1,190 @@
+"""Which of many stored waveforms a new event repeats, and at what lag.
+
+A stored waveform is one window on each channel, placed at that channel's arrival. The
+event is searched over one lag common to all channels, so moveouts must agree too.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from streamseis.methods.matched_filter import inverse_norms
+from streamseis.methods.subsample import TAPS, around, refine_peaks, values_at
+
+_GROWTH = 128
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Sizes in samples: `width` for a stored waveform, `event_width` for an event."""
+
+    #: The length of each channel's window.
+    window: int
+    #: How much of a window lies ahead of the arrival.
+    ahead: int
+    #: The latest column at which a window may start.
+    moveout: int
+    #: The largest lag, either way, between an event and a stored waveform.
+    lag: int
+    #: The band, as fractions of the sampling rate.
+    band: tuple[float, float]
+
+    @property
+    def width(self) -> int:
+        return self.moveout + self.window
+
+    @property
+    def margin(self) -> int:
+        """An event's further columns on each side."""
+        return self.lag + TAPS
+
+    @property
+    def event_width(self) -> int:
+        return self.width + 2 * self.margin
+
+    @cached_property
+    def size(self) -> int:
+        return scipy.fft.next_fast_len(self.event_width, real=True)
+
+    @cached_property
+    def bins(self) -> slice:
+        return slice(int(self.band[0] * self.size), int(self.band[1] * self.size) + 2)
+
+
+def window_starts(waveforms: NDArray[np.float32], frame: Frame) -> NDArray[np.intp]:
+    """Where each channel's window starts: `ahead` before its first strong arrival.
+
+    That is where the short-term energy first reaches 0.3 of its peak. A wrong pick
+    wastes a channel but shifts no time: a window only selects samples.
+    """
+    short = min(max(round(1 / (frame.band[1] - frame.band[0])), 2), frame.window // 2)
+    power = np.square(
+        waveforms[:, frame.ahead :][:, : frame.moveout + 2 * short], dtype=float
+    )
+    power[np.isnan(power)] = 0
+    energy = power.cumsum(axis=1)
+    energy[:, short:] -= energy[:, :-short].copy()
+    first = (energy >= 0.3 * energy.max(axis=1, keepdims=True)).argmax(axis=1)
+    return np.minimum(np.maximum(first - short // 2, 0), frame.moveout)
+
+
+def clear_channels(
+    stack: NDArray[np.float32], scatter: NDArray[np.floating], frame: Frame, fewest: int
+) -> tuple[int, ...]:
+    """The rows of a stack on which its members stand out about as well as on the best.
+
+    With the stack's power `S` in a window and the members' variance `N` about it, a
+    member correlates at `sqrt(S / (S + N))`. A channel far from the source would only
+    lower a template's mean, so those under 0.8 of the `fewest`-th best are left out.
+    """
+    starts = window_starts(stack, frame)[:, None] + np.arange(frame.window)
+    power = np.take_along_axis(stack, starts, axis=1).var(axis=1, dtype=np.float64)
+    live = np.flatnonzero(power > 0)
+    if not len(live):
+        return ()
+    cc = np.sqrt(power[live] / (power[live] + scatter[live]))
+    return tuple(live[cc >= 0.8 * np.sort(cc)[-fewest:][0]].tolist())
+
+
+class Print(NamedTuple):
+    """A stored waveform, ready to be compared."""
+
+    #: Frequencies by channels: the conjugate transforms of the unit-norm windows.
+    spectra: NDArray[np.complex64]
+    starts: NDArray[np.intp]
+
+
+def print_of(waveforms: NDArray[np.float32], frame: Frame) -> Print:
+    """From channels by `frame.width` samples. A window with a gap matches nothing."""
+    starts = window_starts(waveforms, frame)
+    inside = np.arange(len(starts))[:, None], starts[:, None] + np.arange(frame.window)
+    windows = waveforms[inside].astype(np.float64)
+    windows -= windows.mean(axis=1, keepdims=True)
+    norms = np.sqrt(np.einsum("cn,cn->c", windows, windows))[:, None]
+    placed = np.zeros((len(starts), frame.size), np.float32)
+    placed[inside] = np.divide(windows, norms, np.zeros_like(windows), where=norms > 0)
+    return Print(scipy.fft.rfft(placed).conj().T, starts)
+
+
+class Likeness(NamedTuple):
+    """How an event compares with one stored waveform, at the best common lag."""
+
+    #: The event's fractional column at which the stored waveform's column 0 fits.
+    position: float
+    #: By channel; 0 where either has no data.
+    cc: NDArray[np.float64]
+
+
+class Probe:
+    """An event, channels by `frame.event_width` samples, to compare with prints."""
+
+    def __init__(self, waveforms: NDArray[np.float32], frame: Frame) -> None:
+        self._frame = frame
+        self._weights = inverse_norms(waveforms.astype(np.float64), frame.window)
+        self._filled = np.where(np.isnan(waveforms), 0, waveforms)
+        self._spectra = scipy.fft.rfft(self._filled.astype(np.float64), frame.size)
+
+    def levelled(self) -> NDArray[np.complex64]:
+        """Spectra in the band of the event at unit norm in every window, roughly."""
+        frame = self._frame
+        centred = np.arange(frame.event_width) - frame.window // 2
+        gains = self._weights.take(centred, axis=1, mode="clip")
+        level = (self._filled * gains).astype(np.float32)
+        return np.ascontiguousarray(scipy.fft.rfft(level, frame.size)[:, frame.bins].T)
+
+    def compare(self, stored: Print, channels: int, floor: float) -> Likeness | None:
+        """Align on the best so many channels; None if the worst is below `floor`."""
+        frame, lags = self._frame, 2 * self._frame.margin + 1
+        sums = scipy.fft.irfft(self._spectra * stored.spectra.T, frame.size)[:, :lags]
+        rows = np.arange(len(sums))[:, None]
+        cc = sums * self._weights[rows, stored.starts[:, None] + np.arange(lags)]
+        coarse = np.sort(cc, axis=0)[-channels:].sum(axis=0)[TAPS:-TAPS]
+        # At few samples a period, the best sample may belong to a neighbouring cycle.
+        peaks = np.argsort(coarse)[-6:] + TAPS
+        fine = around(cc, peaks)[..., 4:13:2]
+        ranked = np.sort(fine, axis=0)[-channels:]
+        peak, phase = divmod(int(ranked.sum(axis=0).argmax()), fine.shape[2])
+        if ranked[0, peak, phase] < floor - 0.05:
+            return None
+        weighted = np.maximum(fine[:, peak, phase], 0) ** 4 @ cc
+        position = float(refine_peaks(weighted, peaks[peak : peak + 1])[0][0])
+        found = np.minimum(values_at(cc, position), 1)
+        return Likeness(position, found) if (found >= floor).sum() >= channels else None
+
+
+class Library:
+    """Prints in numbered slots, and a quick ranking of them all against an event."""
+
+    def __init__(self, frame: Frame, channels: int) -> None:
+        self._frame = frame
+        self._spectra = np.zeros((frame.size // 2 + 1, 0, channels), np.complex64)
+        self._starts = np.zeros((0, channels), np.intp)
+
+    def put(self, slot: int, stored: Print | None) -> None:
+        if slot >= len(self._starts):
+            more = (slot // _GROWTH + 1) * _GROWTH - len(self._starts)
+            self._spectra = np.pad(self._spectra, ((0, 0), (0, more), (0, 0)))
+            self._starts = np.pad(self._starts, ((0, more), (0, 0)))
+        self._spectra[:, slot], self._starts[slot] = stored or (0, 0)
+
+    def get(self, slot: int) -> Print:
+        return Print(self._spectra[:, slot], self._starts[slot])
+
+    def rank(self, probe: Probe, slots: int) -> NDArray[np.float32]:
+        """For the first slots, roughly the sum of cc over channels at the best lag.
+
+        Channels are summed before the inverse transform, which is of the band alone
+        and gives the envelope; so a slot costs one short transform.
+        """
+        frame = self._frame
+        summed = (self._spectra[frame.bins, :slots] @ probe.levelled()[..., None])[
+            ..., 0
+        ]
+        size = scipy.fft.next_fast_len(len(summed) * 5 // 4)
+        lags = 2 * frame.margin * size // frame.size + 2
+        analytic = scipy.fft.ifft(summed, size, axis=0, norm="forward")[:lags]
+        return np.abs(analytic).max(axis=0) * np.float32(2 / frame.size)
