@@ -1,0 +1,232 @@
+"""Correlations of ambient noise, summed over short segments in the spectral domain.
+
+    C(lag) = sum over t of a(t) b(t + lag)
+
+so that a wave that reaches B after A lies at a positive lag.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from streamseis.errors import InputError
+from streamseis.methods import whitening
+
+#: A segment counts for a pair if both channels have this share of it.
+LEAST_SHARE = 0.1
+_EDGE_SAMPLES = 16
+
+
+class Correlations(NamedTuple):
+    """One window's result, with an entry for each pair."""
+
+    #: Pairs by lags, zero lag in the middle. Identical channels give 1 there.
+    waveforms: NDArray[np.float32]
+    #: The share of the window that went in; with 0, the waveform is zero.
+    coverage: NDArray[np.float64]
+    #: How many segments went in.
+    segments: NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How noise is prepared and correlated."""
+
+    rate_hz: float
+    whiten_hz: tuple[float, float]
+    max_lag_s: float
+    #: Each segment is whitened by itself. None: the whole window is one segment.
+    segment_s: float | None = 60.0
+    normalisation: whitening.Normalisation = "clip"
+    clip_rms: float = 3.0
+    #: None: half the longest period.
+    running_mean_s: float | None = None
+
+    @property
+    def lags(self) -> int:
+        """The number of lags on each side of zero."""
+        return int(np.ceil(self.max_lag_s * self.rate_hz - 1e-6))
+
+
+class _Prepared(NamedTuple):
+    """One channel, segment by segment."""
+
+    spectra: NDArray[np.complex64]
+    #: None if no sample is missing.
+    present: NDArray[np.bool_] | None
+    shares: NDArray[np.float64]
+
+
+def correlate(
+    data: NDArray[np.floating], pairs: Sequence[tuple[int, int]], recipe: Recipe
+) -> Correlations:
+    """Correlate pairs of rows of one window, which holds NaN in gaps.
+
+    Each segment is freed of offset and trend, band-passed, normalised and whitened,
+    and weighs as much as it has data. A row paired with itself is whitened broadly
+    only, as `whitening.level_power` explains.
+
+    >>> noise = np.random.default_rng(0).normal(size=30_007)
+    >>> late_b = np.array([noise[7:], noise[:-7]])
+    >>> found = correlate(late_b, [(0, 1)], Recipe(100, (1, 30), max_lag_s=0.5))
+    >>> int(found.waveforms[0].argmax()) - 50, round(float(found.waveforms.max()), 1)
+    (7, 1.0)
+    """
+    samples, lags = data.shape[1], recipe.lags
+    count = max(1, int(samples / ((recipe.segment_s or np.inf) * recipe.rate_hz)))
+    length = fft.next_fast_len(-(-samples // count), real=True)
+    _check(recipe, length)
+    band = whitening.flat_band(
+        fft.rfftfreq(length, 1 / recipe.rate_hz), recipe.whiten_hz
+    )
+    bins = int(np.flatnonzero(band)[-1]) + 1
+    passing = _passing(band[:bins], length)
+
+    selves = {a for a, b in pairs if a == b}
+    crossed = {row for pair in pairs if pair[0] != pair[1] for row in pair}
+    powers, channels = {}, {}
+    for row in sorted(selves | crossed):
+        one = _prepare(data[row], count, length, passing, recipe)
+        if row in selves:
+            powers[row] = _power(one)
+        if row in crossed:
+            one = one._replace(spectra=whitening.whiten(one.spectra))
+        channels[row] = one
+
+    spectra = np.zeros((len(pairs), bins), np.complex64)
+    shares = np.zeros((len(pairs), count))
+    for number, (a, b) in enumerate(pairs):
+        shares[number] = _shared(channels[a], channels[b])
+        if shares[number].any():
+            spectra[number] = (
+                powers[a]
+                if a == b
+                else _cross(channels[a], channels[b], shares[number])
+            )
+    spectra *= band[:bins] ** 2 * (length / 2 / float(np.sum(band**2)))
+    waveforms = np.empty((len(pairs), 2 * lags + 1), np.float32)
+    for number, spectrum in enumerate(spectra):
+        circular = fft.irfft(spectrum, length)
+        waveforms[number] = np.concatenate((circular[-lags:], circular[: lags + 1]))
+        if pairs[number][0] == pairs[number][1] and circular[0] > 0:
+            waveforms[number] /= circular[0]
+    coverage = np.minimum(shares.sum(axis=1) * length / samples, 1)
+    return Correlations(waveforms, coverage, np.count_nonzero(shares, axis=1))
+
+
+def _check(recipe: Recipe, length: int) -> None:
+    low, high = recipe.whiten_hz
+    if not 0 < low < high <= recipe.rate_hz / 2:
+        raise InputError(
+            f"the band {recipe.whiten_hz} must lie between 0 and "
+            f"{recipe.rate_hz / 2:g} Hz, half the sampling rate"
+        )
+    if not 0 < 2 * recipe.lags < length or (high - low) * length < recipe.rate_hz:
+        raise InputError(
+            f"segments of {length / recipe.rate_hz:g} s cannot give lags to "
+            f"{recipe.max_lag_s:g} s in the band {recipe.whiten_hz}; lengthen them"
+        )
+
+
+def _passing(band: NDArray[np.float32], length: int) -> NDArray[np.float32]:
+    """The filter that takes first differences to the band-passed signal.
+
+    Their half-sample delay is left in: it is the same on every channel.
+    """
+    gain = 2 * np.sin(np.pi * np.arange(len(band)) / length)
+    return (band / np.maximum(gain, 1e-9)).astype(np.float32)
+
+
+def _prepare(
+    trace: NDArray[np.floating],
+    count: int,
+    length: int,
+    passing: NDArray[np.float32],
+    recipe: Recipe,
+) -> _Prepared:
+    # Differences have no offset, and no jump across a gap; their mean is the trend.
+    steps = np.empty((count, length), np.float32)
+    flat = steps.reshape(-1)
+    np.subtract(trace[1:], trace[:-1], out=flat[1 : len(trace)], casting="same_kind")
+    flat[0], flat[len(trace) :] = flat[1], np.nan
+    means = steps.mean(axis=1, keepdims=True)
+    present, shares = None, np.ones(count)
+    if np.isfinite(means).all():
+        steps -= means
+    else:
+        present = np.isfinite(steps)
+        shares = np.count_nonzero(present, axis=1) / length
+        for row in range(count):
+            steps[row] = _closed(steps[row], present[row])
+    edge = min(max(_EDGE_SAMPLES, length // 200), length // 4)
+    rise = whitening.ramp(np.arange(edge) + 0.5, 0, edge)
+    steps[:, :edge] *= rise
+    steps[:, -edge:] *= rise[::-1]
+
+    spectra = fft.rfft(steps)[:, : len(passing)] * passing
+    shares[~spectra.any(axis=1)] = 0
+    if recipe.normalisation != "none":
+        even = _normalised(fft.irfft(spectra, length), present, recipe)
+        spectra = fft.rfft(even)[:, : len(passing)]
+    return _Prepared(spectra, present, shares)
+
+
+def _closed(
+    steps: NDArray[np.float32], present: NDArray[np.bool_]
+) -> NDArray[np.float32]:
+    """A segment less its mean, fading to zero in gaps.
+
+    A sharp edge that two channels share would correlate at zero lag.
+    """
+    if present.all():
+        return steps - steps.mean()
+    if not present.any():
+        return np.zeros_like(steps)
+    places = np.arange(len(steps))
+    last = np.maximum.accumulate(np.where(present, -len(steps), places))
+    ahead = np.minimum.accumulate(np.where(present, 2 * len(steps), places)[::-1])[::-1]
+    fade = whitening.ramp(np.minimum(places - last, ahead - places), 0, _EDGE_SAMPLES)
+    return np.where(present, steps - steps[present].mean(), 0) * fade
+
+
+def _normalised(
+    segments: NDArray[np.float32], present: NDArray[np.bool_] | None, recipe: Recipe
+) -> NDArray[np.float32]:
+    if present is not None:
+        segments *= present
+    if recipe.normalisation == "one_bit":
+        return np.sign(segments)
+    if recipe.normalisation == "clip":
+        return whitening.clip(segments, present, recipe.clip_rms)
+    span_s = recipe.running_mean_s or 0.5 / recipe.whiten_hz[0]
+    length = min(max(1, round(span_s * recipe.rate_hz)), segments.shape[1])
+    return whitening.running_mean(segments, present, length)
+
+
+def _shared(a: _Prepared, b: _Prepared) -> NDArray[np.float64]:
+    """The share of each segment that both channels have; 0 if it is too little."""
+    shares = np.minimum(a.shares, b.shares)
+    if a.present is not None and b.present is not None:
+        for row in np.flatnonzero((shares > 0) & (np.maximum(a.shares, b.shares) < 1)):
+            shares[row] = np.mean(a.present[row] & b.present[row])
+    return shares * (shares >= LEAST_SHARE)
+
+
+def _cross(
+    a: _Prepared, b: _Prepared, shares: NDArray[np.float64]
+) -> NDArray[np.complex64]:
+    # Whitening has raised a part of a segment to the energy of a whole one.
+    weights = (shares > 0) * np.sqrt(a.shares * b.shares) / shares.sum()
+    products = a.spectra.conj()
+    products *= b.spectra
+    return (weights.astype(np.float32) @ products.view(np.float32)).view(np.complex64)
+
+
+def _power(one: _Prepared) -> NDArray[np.float32]:
+    power = np.abs(one.spectra).astype(np.float64) ** 2
+    weights = _shared(one, one) / np.maximum(power.sum(axis=1), 1e-200)
+    return whitening.level_power(weights @ power)

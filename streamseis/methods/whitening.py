@@ -1,0 +1,97 @@
+"""Evening out ambient noise in time and in frequency (Bensen et al. 2007)."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Normalisation = Literal["clip", "one_bit", "running_mean", "none"]
+
+#: The whitened spectrum is flat within its band, and zero beyond these times its edges.
+SKIRTS = (0.5, 1.15)
+_MEDIAN_TO_RMS = 1.4826
+_LEVEL_SAMPLES = 500
+
+
+def ramp(x: NDArray[np.floating], zero: float, one: float) -> NDArray[np.float32]:
+    """A raised cosine from 0 at `zero` to 1 at `one`, and constant beyond them.
+
+    >>> ramp(np.arange(5.0), 3, 1).round(2)
+    array([1. , 1. , 0.5, 0. , 0. ], dtype=float32)
+    """
+    part = np.clip((x - zero) / (one - zero), 0, 1)
+    return (np.sin(np.pi / 2 * part) ** 2).astype(np.float32)
+
+
+def flat_band(
+    hz: NDArray[np.floating], band_hz: tuple[float, float]
+) -> NDArray[np.float32]:
+    """The amplitude of a whitened spectrum at frequencies from 0 to Nyquist's."""
+    low, high = band_hz
+    top = max(min(SKIRTS[1] * high, hz[-1]), high * (1 + 1e-9))
+    return ramp(hz, SKIRTS[0] * low, low) * ramp(hz, top, high)
+
+
+def clip(
+    segments: NDArray[np.float32], present: NDArray[np.bool_] | None, times_rms: float
+) -> NDArray[np.float32]:
+    """Limit each row to a multiple of its rms, as judged from its median size.
+
+    A burst therefore does not raise the level at which it is cut.
+
+    >>> clip(np.array([[1, -1, 1, 900, -1]], np.float32), None, 2).round(2)
+    array([[ 1.  , -1.  ,  1.  ,  2.97, -1.  ]], dtype=float32)
+    """
+    stride = max(1, segments.shape[1] // _LEVEL_SAMPLES) | 1
+    sizes = np.abs(segments[:, ::stride])
+    if present is not None:
+        sizes[~present[:, ::stride]] = np.inf
+    sizes.sort(axis=1)
+    middle = np.isfinite(sizes).sum(axis=1, keepdims=True) // 2
+    limit = np.take_along_axis(sizes, middle, axis=1) * (times_rms * _MEDIAN_TO_RMS)
+    limited = np.minimum(segments, limit)
+    return np.maximum(limited, -limit, out=limited)
+
+
+def running_mean(
+    segments: NDArray[np.float32], present: NDArray[np.bool_] | None, length: int
+) -> NDArray[np.float32]:
+    """Divide each sample by the mean size of the `length` samples around it."""
+    from scipy.ndimage import uniform_filter1d
+
+    level = uniform_filter1d(np.abs(segments), length | 1, mode="reflect")
+    if present is not None:
+        share = uniform_filter1d(present.astype(np.float32), length | 1, mode="reflect")
+        level /= np.maximum(share, 1 / length)
+    return np.divide(segments, level, out=np.zeros_like(segments), where=level > 0)
+
+
+def whiten(spectra: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    """Keep the phase alone. What is zero stays zero.
+
+    >>> whiten(np.array([3 + 4j, 0], np.complex64)).round(2)
+    array([0.6+0.8j, 0. +0.j ], dtype=complex64)
+    """
+    size = np.abs(spectra)
+    np.maximum(size, np.float32(1e-30), out=size)
+    return spectra * np.reciprocal(size, out=size)
+
+
+def level_power(power: NDArray[np.floating]) -> NDArray[np.float32]:
+    """Divide a power spectrum, given from 0 Hz on, by its trend over an octave.
+
+    An autocorrelation lives in the ripple of the power spectrum, which `whiten` would
+    erase. This keeps the ripple of all lags beyond about two periods.
+
+    >>> hz = np.arange(1, 2001)
+    >>> levelled = level_power((1 + 0.2 * np.cos(hz / 3)) / hz**2)[500:1000]
+    >>> round(float(np.ptp(levelled) / levelled.mean()), 1)
+    0.4
+    """
+    trend = np.log(np.maximum(power, 1e-14 * power.max() + 1e-300, dtype=np.float64))
+    bins = np.arange(len(power))
+    reach = np.minimum(bins // 4, bins[::-1])
+    for _ in range(3):
+        total = np.concatenate(([0], np.cumsum(trend)))
+        trend = (total[bins + reach + 1] - total[bins - reach]) / (2 * reach + 1)
+    return (power / np.exp(trend)).astype(np.float32)
