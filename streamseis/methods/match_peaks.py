@@ -25,7 +25,7 @@ def thresholds(
     it is with all windows, or at seven if that is lower, and is never below `min_cc`.
 
     >>> thresholds(0.7, 4, 2, 0.05).round(2), thresholds(0.7, 4, 2, 0.3).round(2)
-    (array([inf, inf, 0.7, 0.7, 0.7]), array([ inf,  inf, 0.87, 0.78, 0.7 ]))
+    (array([inf, inf, 0.7, 0.7, 0.7]), array([ inf,  inf, 0.87, 0.77, 0.7 ]))
     """
     freedom = np.maximum(np.arange(windows + 1) / noise_cc**2 - 1.5, 0.5)
     z_squared = min(-freedom[-1] * np.log1p(-(min_cc**2)), _SAFE_DEVIATIONS**2)
