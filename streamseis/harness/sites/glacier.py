@@ -1,5 +1,6 @@
 """A hanging glacier on which one icequake family speeds up before a break-off."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from streamseis.config.presets import preset_text
 from streamseis.harness.sites.folder import Comparison, SiteFolder
 from streamseis.harness.sites.glacier_story import START_NS, Plan, Story
 from streamseis.harness.sites.icequakes import VELOCITY_M_S
@@ -17,38 +19,6 @@ if TYPE_CHECKING:
 
 #: The front follows the shear model with the values found on the Eiger.
 FRONT = {"n": 1.2, "c": 5.5e13, "critical_m": 14.0}
-
-_CONFIG = """\
-# A simulated hanging glacier. Weeks are told in hours, so the bins are short.
-[site]
-name = "glacier"
-channels = ["XX.*.*.DP?"]
-stations = "stations.csv"
-
-[stalta]
-band_hz = [1, 80]
-windows = [["0.2s", "5s"], ["0.08s", "0.8s"]]
-on = 5
-off = 2
-min_channels = {min_channels}
-
-[families]
-band_hz = [10, 40]
-length = "2s"
-min_cc = 0.9
-min_channels = {min_channels}
-
-[matching]
-min_members = 40
-min_cc = 0.7
-
-[cwi]
-band_hz = [10, 40]
-coda = ["0.5s", "1.5s"]
-bin = "{bin}"
-events_per_bin = 12
-velocity_m_s = {velocity:g}
-"""
 
 
 def simulate(
@@ -65,12 +35,12 @@ def simulate(
 
 
 def configuration(story: Story) -> str:
-    """The study's settings with the story's bins, as TOML."""
-    return _CONFIG.format(
-        min_channels=min(4, len(story.channels)),
-        bin=format_duration(round(story.bin_s) * SECOND),
-        velocity=VELOCITY_M_S,
-    )
+    """The glacier preset, with the story's short bins."""
+    bin_text = format_duration(round(story.bin_s) * SECOND)
+    text = preset_text("glacier").replace('"4h"', f'"{bin_text}"')
+    for key, value in ("min_channels", min(4, len(story.channels))), ("rate_bins", 6):
+        text = re.sub(rf"(?m)^{key} = \d+", f"{key} = {value}", text)
+    return "# Simulated: weeks are told in hours, so the bins are short.\n" + text
 
 
 def truth_of(story: Story) -> dict[str, Any]:

@@ -73,7 +73,7 @@ class Source:
         self._first[:, :_DIRECT_PATHS] = towards[:, None]
         self._leg_m = np.linalg.norm(self._first, axis=-1)
 
-        growing = -np.expm1(-later_s / 0.25)
+        growing = -np.expm1(-later_s / 0.12)
         dying = np.clip((LENGTH_S - 0.1 - self._travel_s) / 0.4, 0, 1)
         size = growing * dying / self._travel_s
         size[:, :_DIRECT_PATHS] = 25 * np.sqrt(100 / distance_m)

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from streamseis.errors import SettingError
+from streamseis.methods.coda_separation import double_couple_velocity
 from streamseis.settings.fields import Band, Duration, Section, Span
 from streamseis.times import SECOND, duration, format_duration
 
@@ -79,6 +80,14 @@ class Settings(Section):
                 "a bin must hold several events; make it minutes or hours long",
             )
         return self
+
+    @property
+    def medium(self) -> tuple[float, int]:
+        """The velocity and the dimensions that turn decorrelation into distance."""
+        if self.geometry == "double_couple":
+            vs_m_s = self.velocity_m_s
+            return double_couple_velocity(self.vp_vs * vs_m_s, vs_m_s), 3
+        return self.velocity_m_s, 2 if self.geometry == "2d" else 3
 
     @property
     def after_ns(self) -> int:

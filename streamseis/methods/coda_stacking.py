@@ -1,0 +1,123 @@
+"""Stacks of repeated events in two independent halves, so that their noise is known.
+
+If A and B stack different events, (A + B) / 2 is the stack, (A - B) / 2 is a sample of
+its noise, and the product A B is on average its power without the noise.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+#: For each channel, a number that the components of one sensor share.
+Sensors = NDArray[np.intp]
+
+#: An event loses weight once it fits its stack this many times worse than is usual.
+_MISFIT = 2.5
+
+
+def over(top: NDArray[Any], bottom: NDArray[Any]) -> Array:
+    """The quotient, or zero where the divisor is zero."""
+    shape = np.broadcast_shapes(top.shape, bottom.shape)
+    return np.divide(top, bottom, np.zeros(shape), where=bottom != 0)
+
+
+def unit(traces: Array) -> Array:
+    """Each trace scaled to a norm of one; zeros stay zeros."""
+    norms = np.linalg.norm(traces, axis=-1, keepdims=True)
+    return traces / np.where(norms > 0, norms, 1)
+
+
+def same_sensor(sensors: Sensors) -> Array:
+    """The matrix that gives each channel the sum over its sensor's channels."""
+    return (sensors[:, None] == sensors).astype(float)
+
+
+def limit_band(
+    traces: Array,
+    rate_hz: float,
+    band_hz: tuple[float, float],
+    has_hz: tuple[float, float],
+) -> Array:
+    """Narrow traces that have the band `has_hz`, with no change of phase.
+
+    The edges are those of a Butterworth filter of order 4, and nothing is left beyond
+    1.25 times the top, where resampled traces cannot be trusted.
+    """
+    size = scipy.fft.next_fast_len(traces.shape[-1] * 5 // 4, real=True)
+    hz = np.maximum(np.fft.rfftfreq(size, 1 / rate_hz), 1e-9)
+    low, high = band_hz
+    gain = np.sin(np.pi / 2 * np.clip((1.25 - hz / high) / 0.3, 0, 1)) ** 2
+    if has_hz[0] < low or has_hz[1] > high:
+        gain /= np.sqrt(1 + ((hz**2 - low * high) / (hz * (high - low))) ** 8)
+    spectra = scipy.fft.rfft(traces, size) * gain
+    return scipy.fft.irfft(spectra, size)[..., : traces.shape[-1]]
+
+
+def best_lags(
+    traces: Array, reference: Array, sensors: Sensors, most: int
+) -> tuple[Array, Array]:
+    """By how many samples each sensor of (..., channels, samples) comes late.
+
+    The second array is the product with the reference at that lag.
+
+    >>> pulse = np.exp(-(((np.arange(64.0) - [[30], [32.4]]) / 3) ** 2))
+    >>> best_lags(pulse[1:], pulse[:1], np.array([0]), 5)[0].round(2)
+    array([2.4])
+    """
+    size = scipy.fft.next_fast_len(traces.shape[-1] + most, real=True)
+    cross = scipy.fft.rfft(traces, size) * scipy.fft.rfft(reference, size).conj()
+    quarters = np.arange(-4 * most - 1, 4 * most + 2)
+    cc = same_sensor(sensors) @ scipy.fft.irfft(cross, 4 * size)[..., quarters]
+    peak = cc[..., 1:-1].argmax(axis=-1)[..., None] + 1
+    left, top, right = (
+        np.take_along_axis(cc, peak + k, -1)[..., 0] for k in (-1, 0, 1)
+    )
+    bend = np.minimum(left + right - 2 * top, -1e-30)
+    part = np.clip((left - right) / (2 * bend), -1, 1)
+    return np.where(top > 0, (quarters[peak[..., 0]] + part) / 4, 0.0), 4 * top
+
+
+def advanced(traces: Array, lags: Array) -> Array:
+    """Each trace made earlier by its own fractional number of samples."""
+    length = traces.shape[-1]
+    size = scipy.fft.next_fast_len(length + int(abs(lags).max()) + 8, real=True)
+    turn = np.exp(2j * np.pi * lags[..., None] * np.fft.rfftfreq(size))
+    return scipy.fft.irfft(scipy.fft.rfft(traces, size) * turn, size)[..., :length]
+
+
+def half_stacks(events: Array, sensors: Sensors, most_lag: int, coda: slice) -> Array:
+    """Two stacks, of every other event, from (events, channels, samples).
+
+    A channel that an event lacks is all zero. Events are aligned sensor by sensor and
+    weighted by their size; one whose coda fits the rest far worse than is usual, as
+    under another event, counts for less. Each sensor's stack has about unit norm, and
+    a channel with fewer than two events is zero.
+    """
+    together = same_sensor(sensors)
+    present = events.any(axis=-1)
+    count = present.sum(axis=0)
+    energy = np.square(events).sum(axis=-1) @ together
+    shares = over(present, np.sqrt(energy) * count)
+    stack = np.einsum("ec,ecn->cn", shares, events)
+    events = advanced(events, best_lags(events, stack, sensors, most_lag)[0])
+
+    stack = np.einsum("ec,ecn->cn", shares, events)
+    stack = over(stack, np.sqrt(together @ np.square(stack).sum(axis=-1))[:, None])
+    sizes = over(
+        np.einsum("ecn,cn->ec", events, stack) @ together,
+        (present * np.square(stack).sum(axis=-1)) @ together,
+    )
+    sizes = np.maximum(sizes, 0) * present
+    misfit = np.square((events - sizes[..., None] * stack)[..., coda]).sum(axis=-1)
+    ranked = np.sort(np.where(present, misfit, np.inf), axis=0)
+    usual = ranked[np.maximum(count - 1, 0) // 2, np.arange(len(sensors))]
+    weights = sizes * np.clip(over(_MISFIT * usual, misfit), 1e-6, 1)
+
+    side = (sizes > 0).cumsum(axis=0) % 2
+    split = np.stack([weights * side, weights * (1 - side)])
+    totals = (split * sizes).sum(axis=1)
+    halves = over(np.einsum("hec,ecn->hcn", split, events), totals[..., None])
+    return halves * (totals > 0).all(axis=0)[:, None]

@@ -1,0 +1,65 @@
+"""dv/v and coda Q of one stack."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamseis.methods.coda_alignment import Aligned
+from streamseis.methods.coda_q import inverse_q
+from streamseis.methods.coda_stacking import Array
+from streamseis.methods.cross_spectrum import cross_spectrum_dvv
+from streamseis.stages.cwi.bins import CutShape
+from streamseis.stages.cwi.settings import Settings
+
+
+class Change(NamedTuple):
+    """dv/v and its standard error, as fractions."""
+
+    dvv: float = 0.0
+    error: float = 0.0
+
+
+def velocity_change(
+    aligned: Aligned,
+    reference: Array,
+    errors: Array,
+    shape: CutShape,
+    settings: Settings,
+) -> Change | None:
+    """The mean over the channels whose `errors` are finite.
+
+    The codas have been stretched already. The cross-spectrum measures what is left.
+    """
+    lapse_s = _lapse_s(aligned, shape)
+    values = np.full(len(errors), np.nan)
+    for row in np.flatnonzero(np.isfinite(errors)):
+        rest = cross_spectrum_dvv(
+            reference[row],
+            aligned.codas[:, row].mean(axis=0),
+            shape.rate_hz,
+            start_s=lapse_s[row, 0],
+            band_hz=settings.band_hz,
+            coda_s=(lapse_s[row, 0], lapse_s[row, -1]),
+            guess=(0.0, 0.0),
+        )
+        values[row] = (1 + aligned.stretches[row]) * (1 + rest.dvv) - 1
+    measured = np.isfinite(values)
+    if not measured.any():
+        return None
+    values, weights = values[measured], 1 / errors[measured] ** 2
+    mean = np.average(values, weights=weights)
+    misfit = weights @ (values - mean) ** 2 / max(len(values) - 1, 1)
+    return Change(float(mean), float(np.sqrt(max(misfit, 1) / weights.sum())))
+
+
+def coda_q(aligned: Aligned, shape: CutShape) -> float | None:
+    """None if the coda does not decay faster than spreading explains."""
+    inverse = inverse_q(aligned.codas, _lapse_s(aligned, shape), shape.rate_hz)
+    return 1 / inverse if inverse and inverse > 0 else None
+
+
+def _lapse_s(aligned: Aligned, shape: CutShape) -> Array:
+    """Channels by samples. The family's first arrival stands in for the origin time."""
+    length = aligned.codas.shape[-1]
+    columns = aligned.middles[:, None] + np.arange(length) - (length - 1) / 2
+    return columns / shape.rate_hz - shape.lead_s
