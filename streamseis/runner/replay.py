@@ -2,11 +2,11 @@
 
 import hashlib
 import threading
-import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
+from time import monotonic
 
 from streamseis.config import Config
 from streamseis.config.building import plan_stages
@@ -119,7 +119,7 @@ class _Replay:
         self.pipeline = Pipeline(config, writer, archive, options.report)
         self.held = Held.read(writer)
         self.start_ns = self.end_ns = EARLIEST
-        self._committed = self._saved = time.monotonic()
+        self._committed = self._saved = monotonic()
 
     def prepare(self, given_ns: tuple[int, int]) -> None:
         """Find where to go on, given what the store holds and what has changed."""
@@ -199,11 +199,11 @@ class _Replay:
         return summarise(pipeline, (self.start_ns, reached_ns), complete)
 
     def _tend(self) -> None:
-        now = time.monotonic()
+        now = monotonic()
         if now - self._saved >= _CHECKPOINT_S:
             self.pipeline.checkpoint()
             # A large state is saved less often, to keep that a small part of the work.
-            self._saved = now + 20 * (time.monotonic() - now)
+            self._saved = now + 20 * (monotonic() - now)
         if now - self._committed >= _COMMIT_S:
             self._commit("running")
         self.options.progress(self.start_ns, self.pipeline.engine.used_ns, self.end_ns)
@@ -222,7 +222,7 @@ class _Replay:
             clock_ns=clock_ns,
             end_ns=self.end_ns,
         )
-        self._committed = time.monotonic()
+        self._committed = monotonic()
 
 
 class _Pace:
@@ -230,12 +230,12 @@ class _Pace:
 
     def __init__(self, speed: float, start_ns: int, archive: Archive) -> None:
         self._speed, self._start_ns, self._archive = speed, start_ns, archive
-        self._began = time.monotonic()
+        self._began = monotonic()
 
     def due_ns(self) -> int:
         if not self._speed:
             return LATEST
-        run_s = (time.monotonic() - self._began) * self._speed
+        run_s = (monotonic() - self._began) * self._speed
         due_ns = self._start_ns + round(min(run_s * SECOND, LATEST))
         next_ns = self._archive.next_time(min(due_ns, LATEST))
         if next_ns is not None and next_ns - due_ns > 5 * self._speed * SECOND:

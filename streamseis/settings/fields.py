@@ -60,6 +60,8 @@ def _rising(pair: tuple[Any, Any]) -> tuple[Any, Any]:
 def _above_zero(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] <= 0:
         raise ValueError("the lower value must be above zero")
+    if pair[0] < 1e-6 or pair[1] > 1e6:
+        raise ValueError("the values must be from 0.000001 to 1000000; check the unit")
     return pair
 
 
