@@ -1,0 +1,163 @@
+"""The work of `streamseis image`: locate, image, trace, and tell."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from streamseis.cli.gathers import Recording
+from streamseis.cli.lists import line
+from streamseis.cli.options import say
+from streamseis.errors import InputError, StreamseisError
+from streamseis.methods.array_geometry import Fix
+from streamseis.methods.beams import Search
+from streamseis.methods.dispersion_image import (
+    Image,
+    Method,
+    dispersion_images,
+    image_axes,
+    mean_image,
+)
+from streamseis.methods.gather import USABLE, cut_event
+from streamseis.methods.locating import LEAST_STATIONS, imaging_source, locate
+from streamseis.methods.resorting import SKIRT
+from streamseis.methods.ridge import Ridge
+from streamseis.models.modes import Modes
+from streamseis.times import format_time
+
+_CAUTIONS = {
+    "assumed_inline": "a line of stations cannot show where the source is, so it is "
+    "taken to lie on the line; if it does not, the velocities are too high. Give --source",
+    "ambiguous": "another source fits about as well; check the figure, or give --source",
+    "velocity_border": "the waves are at an end of --velocity; widen it",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    band_hz: tuple[float, float]
+    search: Search
+    source_m: tuple[float, float] | None
+    method: Method
+
+
+def _described(method: str, fix: Fix) -> str:
+    parts = [fix.quality]
+    if fix.azimuth_deg is not None:
+        parts.append(
+            f"azimuth {fix.azimuth_deg:.1f} +- {fix.azimuth_error_deg:.1f} deg"
+        )
+    if fix.range_m is not None and fix.source_m:
+        parts.append(f"range {fix.range_m:.0f} +- {fix.range_error_m:.0f} m")
+        parts.append(f"x {fix.source_m[0]:.1f} m, y {fix.source_m[1]:.1f} m")
+    if fix.coherence is not None:
+        parts.append(f"coherence {fix.coherence:.2f}")
+    return f"  {method}: {', '.join(parts)}"
+
+
+def _locate(recording: Recording, search: Search) -> tuple[float, float] | None:
+    low, high = search.band_hz
+    gather = cut_event(
+        recording.traces, (low, high), search.velocity_m_s[0], SKIRT * high
+    )
+    fixes = locate(gather, search)
+    say(
+        f"Source of {format_time(recording.start_ns)}, from {low:.3g} to {high:.3g} Hz:"
+    )
+    for method, fix in fixes.items():
+        say(_described(method, fix))
+    source, quality = imaging_source(gather, search, fixes["mfp"])
+    if quality in _CAUTIONS:
+        say(f"warning: {_CAUTIONS[quality]}")
+    return source
+
+
+def image_of(recordings: list[Recording], request: Request) -> Image:
+    """The mean image of all recordings that can be imaged."""
+    traces = [trace for recording in recordings for trace in recording.traces]
+    low_hz, high_hz = request.band_hz
+    if high_hz > (nyquist_hz := max(trace.rate_hz for trace in traces) / 2):
+        raise InputError(
+            f"--band reaches {high_hz:g} Hz, beyond the Nyquist frequency of "
+            f"{nyquist_hz:g} Hz; keep it to {2 * USABLE * nyquist_hz:g} Hz"
+        )
+    velocity = request.search.velocity_m_s
+    places = np.array([trace.position_m for trace in traces])
+    if request.source_m and np.hypot(*(places - request.source_m).T).min() > 1e5:
+        raise InputError(
+            "--source is over 100 km from the stations; give metres east and north, "
+            f"in which the first station is at {places[0, 0]:.0f},{places[0, 1]:.0f}"
+        )
+    axes = image_axes(request.band_hz, velocity, places)
+    images = []
+    for recording in recordings:
+        gather = cut_event(
+            recording.traces, (low_hz, high_hz), velocity[0], 1.05 * high_hz
+        )
+        usable, when = len(gather.positions_m), format_time(recording.start_ns)
+        if lacking := len(recording.traces) - usable:
+            say(
+                f"warning: {when}: {lacking} traces are flat or have gaps, and are left out"
+            )
+        if usable < LEAST_STATIONS:
+            say(f"warning: {when}: not imaged, as only {usable} traces are usable")
+        elif source := request.source_m or _locate(recording, request.search):
+            images.append(dispersion_images(gather, source, *axes)[request.method])
+        else:
+            say(f"warning: {when}: not imaged, as no source was found")
+    if not images:
+        raise StreamseisError(
+            "nothing could be imaged; give --source, or a --locate-band and --velocity "
+            "in which the waves are strong"
+        )
+    if len(images) > 1:
+        say(f"The image is the mean of {len(images)} gathers.")
+    return mean_image(images)
+
+
+def print_ridge(ridge: Ridge, details: bool) -> None:
+    """The trusted picks, and on standard error each jump and what was left out."""
+    trusted = ridge.trusted()
+    hertz, velocity = trusted.frequency_hz, trusted.velocity_m_s
+    if not len(hertz):
+        raise StreamseisError(
+            "no ridge stands out from the noise; check --source, --band and "
+            "--velocity, or look at the image with --figure"
+        )
+    columns = {"frequency_hz": hertz, "velocity_m_s": velocity.round(2)}
+    if details:
+        columns["error_m_s"] = trusted.error_m_s.round(2)
+        columns["coherence"] = trusted.coherence.round(3)
+        columns["branch"] = trusted.branch  # type: ignore[assignment]
+    print(line(columns))
+    for row in zip(*columns.values(), strict=True):
+        print(line(row))
+    say(
+        f"{len(hertz)} picks from {hertz[0]:g} to {hertz[-1]:g} Hz; other frequencies "
+        "have no peak that is sharp and strong enough."
+    )
+    for k in trusted.jumps:
+        say(
+            f"warning: the ridge jumps to another mode at {hertz[k]:g} Hz, from "
+            f"{velocity[k - 1]:.0f} to {velocity[k]:.0f} m/s"
+        )
+
+
+def save_grid(image: Image, path: Path) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.write("frequency_hz,velocity_m_s,coherence\n")
+        for hertz, row in zip(image.frequencies_hz, image.coherence, strict=True):
+            file.writelines(
+                f"{hertz:g},{velocity:.6g},{coherence:.3f}\n"
+                for velocity, coherence in zip(image.velocities_m_s, row, strict=True)
+            )
+
+
+def save_figure(image: Image, ridge: Ridge, modes: Modes | None, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from streamseis.ui.figures.dispersion import draw_dispersion
+
+    figure = Figure(figsize=(9, 6), layout="constrained")
+    draw_dispersion(figure.subplots(), image, ridge, modes)
+    figure.savefig(path, dpi=130)
