@@ -46,6 +46,9 @@ class Session(aiomqtt.Client):
         self._client._create_socket = lambda: link  # type: ignore[method-assign]
         self._watcher: asyncio.Task[None] | None = None
 
+    def _client_connect(self) -> None:
+        """Already done by `begin`, where no thread can race with a shutdown."""
+
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         # The socket may be closed, and its number reused, before the loop gets to it.
         def register() -> None:
@@ -61,6 +64,7 @@ class Session(aiomqtt.Client):
     async def begin(self) -> None:
         """Log in."""
         try:
+            super()._client_connect()
             await self.__aenter__()
         except aiomqtt.MqttCodeError as error:
             if "authorized" in str(error) or "password" in str(error):
@@ -75,7 +79,7 @@ class Session(aiomqtt.Client):
         self._watcher = asyncio.create_task(self._watch())
 
     async def _watch(self) -> None:
-        with suppress(aiomqtt.MqttError):
+        with suppress(aiomqtt.MqttError, asyncio.CancelledError):
             async for _ in self.messages:
                 pass
 
@@ -96,10 +100,12 @@ class Session(aiomqtt.Client):
 
     async def end(self) -> None:
         """Close the socket. The broker then sends the will, unless we took leave."""
+        if self._connected.cancelled():
+            self._connected = self._loop.create_future()
         with suppress(OSError):
             # On the plain socket, so that a TLS one stays readable as such.
             socket.socket.shutdown(self._link, socket.SHUT_RDWR)
-        for _ in range(50):
+        for _ in range(50):  # until the client has read that, and tidied up
             if self._link.fileno() < 0:
                 break
             await asyncio.sleep(0.002)
@@ -107,6 +113,7 @@ class Session(aiomqtt.Client):
         self._link.close()
         if not self._disconnected.done():
             self._disconnected.set_result(None)
-        self._disconnected.exception()
+        elif not self._disconnected.cancelled():
+            self._disconnected.exception()
         if self._watcher:
             await self._watcher

@@ -51,6 +51,8 @@ class Publisher:
         #: When the last pass that found nothing left began; when one last did a thing.
         self._emptied_at = self._progressed_at = self._failed_at = -float("inf")
         self._drains = 0
+        #: `run` has been cancelled, and is taking leave of the server.
+        self.leaving = False
         self._woken = asyncio.Event()
 
     def status(self) -> dict[str, Any]:
@@ -69,7 +71,7 @@ class Publisher:
 
     async def run(self) -> None:
         """Publish until cancelled."""
-        self._woken = asyncio.Event()
+        self._woken, self.leaving = asyncio.Event(), False
         try:
             while True:
                 try:
@@ -78,7 +80,7 @@ class Publisher:
                 except Exception as error:
                     await self._back_off(await self._fail(error))
         finally:
-            self._connected = False
+            self._connected, self.leaving = False, True
             await asyncio.gather(self._in_store(self._outbox.close), self._sink.close())
 
     async def _rest(self, span_s: float) -> None:

@@ -73,11 +73,16 @@ class Publishers:
             yield
         finally:
             self._users -= 1
-            if not self._users and self._tasks:
-                for task in self._tasks:
-                    if not task.cancelling():
-                        task.cancel()
-                await asyncio.wait(self._tasks)
+            if not self._users:
+                await self._stop(self._tasks)
+
+    async def _stop(self, tasks: list[asyncio.Task[None]]) -> None:
+        # Before Python 3.12, `wait_for` inside a library can swallow a cancellation.
+        while not all(task.done() for task in tasks):
+            for one, task in zip(self._all, tasks, strict=True):
+                if not one.leaving:
+                    task.cancel()
+            await asyncio.wait(tasks, timeout=1)
 
     async def run(self) -> None:
         """Publish until cancelled. No fault of a server or of the store ends this."""
