@@ -17,6 +17,7 @@ from streamseis.ingest.archive import Archive
 from streamseis.store.inputs import Input
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": 1 for name in ("OMP", "MKL", "OPENBLAS")}
+_CONNECT_S = 20
 _kept = threading.local()
 
 
@@ -85,10 +86,10 @@ def crew(workers: int, scheduler: str | None) -> Iterator[Any]:
             )
         )
         try:
-            client = distributed.Client(place, timeout=10, set_as_default=False)
+            client = distributed.Client(place, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"--scheduler {scheduler}: cannot be reached ({error}); give the "
-                "address that `dask scheduler` prints, such as tcp://10.0.0.5:8786"
+                "address that `dask scheduler` prints, such as tcp://HOST:8786"
             ) from None
         yield stack.enter_context(client)

@@ -19,11 +19,6 @@ from tests.runner import small
 from tests.runner.small import CONFIG, at, play
 
 
-@pytest.fixture
-def store(tmp_path):
-    return tmp_path / "store"
-
-
 def hour_files(folder, hour):
     return sorted(folder.glob(f"*.{hour:03}.mseed"))
 

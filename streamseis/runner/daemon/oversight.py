@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 _PERIODS_S = {"notes": 2.0, "retention": 60.0, "figures": 600.0}
 #: The settings are judged once no new channel has come for this long.
 _SETTLED_S = 10.0
+#: A store that has taken writes for this long counts as sound again.
+_FULL_FOR_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -168,7 +170,7 @@ class Oversight:
         self._sound("late_data", late, "warning")
 
     def _sound_disk(self, outside: Outside) -> None:
-        if time.monotonic() - self._store_failed_s > 30:
+        if time.monotonic() - self._store_failed_s > _FULL_FOR_S:
             self._store_problem = None
         problem = self._store_problem
         if outside.archive_problem:
