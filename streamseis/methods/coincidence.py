@@ -73,6 +73,8 @@ class Span(NamedTuple):
     voters: frozenset[str]
     #: False if it was closed while it still lasted.
     ended: bool
+    #: The voter that it began with.
+    first: str
 
 
 def _quorum_ns(pulses: Sequence[Pulse], rule: Rule) -> int | None:
@@ -174,4 +176,6 @@ class Coincidence:
         end_ns = min(last_ns, time_ns, self.start_ns + rule.longest_ns)
         self.start_ns, self.most = None, 0
         start_ns, voters = members[0].on_ns, frozenset(p.voter for p in members)
-        return [Span(start_ns, max(start_ns + 1, end_ns), voters, ended)]
+        return [
+            Span(start_ns, max(start_ns + 1, end_ns), voters, ended, members[0].voter)
+        ]

@@ -7,6 +7,7 @@ leading columns that hold the noise before the trigger.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Samples = NDArray[np.floating]
@@ -37,6 +38,18 @@ def detrended(samples: Samples) -> Samples:
     return rest - np.outer((rest * ramp).sum(axis=1) / ((ramp**2).sum() or 1), ramp)
 
 
+def _moving_sums(rows: Array, window: int) -> Array:
+    """By doubling, which for short windows is quicker than a cumulative sum."""
+    single = sums = rows.ravel()
+    length = 1
+    for bit in bin(window)[3:]:
+        sums, length = sums[:-length] + sums[length:], 2 * length
+        if bit == "1":
+            sums = sums[:-1]
+            sums, length = np.add(sums, single[length:], out=sums), length + 1
+    return sliding_window_view(sums, rows.shape[1] - window + 1)[:: rows.shape[1]]
+
+
 def loudness(samples: Samples, quiet: int, window: int) -> Array | None:
     """Variance in a sliding window over that of the noise, as a mean over channels.
 
@@ -46,14 +59,12 @@ def loudness(samples: Samples, quiet: int, window: int) -> Array | None:
         return None
     known = bridged(samples)
     level = np.subtract(known, known[:, quiet : quiet + 1], dtype=np.float64)
-    sums = np.zeros((2, len(level), level.shape[1] + 1))
-    np.cumsum(level, axis=1, out=sums[0, :, 1:])
-    np.cumsum(np.square(level, out=level), axis=1, out=sums[1, :, 1:])
-    total, spread = sums[..., window:] - sums[..., :-window]
-    spread -= total * total / window
+    spread = _moving_sums(level, window) ** 2 / -window
+    squares = _moving_sums(np.square(level, out=level), window)
+    spread += squares
     before = np.sort(spread[:, : quiet - window + 1 : window // 2], axis=1)
     noise = before[:, before.shape[1] // 2]
-    usable = noise > 1e-12 * sums[1, :, quiet]
+    usable = noise > 1e-12 * squares[:, 0]
     if not usable.any():
         return None
     weights = usable / np.where(usable, noise, 1) / usable.sum()
@@ -80,15 +91,24 @@ def loud_span(loud: Array, quiet: int, window: int) -> tuple[int, int, bool] | N
     return start, max(int(above[-1]) + 1, start), bool(peak > 2 * limit)
 
 
-def sharpness(loud: Array, quiet: int, window: int, rise: int) -> float:
-    """The largest share of a `loudness`'s growth in decibels within `rise` samples.
+def growth(loud: Array, quiet: int, window: int) -> tuple[float, float]:
+    """By what factor a `loudness` grows at most within one window, and in all."""
+    level = np.maximum(loud[quiet - 2 * window :], 1)
+    return float((level[window:] / level[:-window]).max()), float(level.max())
 
-    An arrival gives nearly 1, and a gust that swells for seconds 0.3 or less.
-    """
-    level = np.log(np.maximum(loud[max(quiet - window - rise, 0) :], 1))
-    if len(level) <= rise or not level.max():
-        return 0.0
-    return float((level[rise:] - level[:-rise]).max() / level.max())
+
+def unrest(samples: Samples, block: int) -> float:
+    """The variance of the last block over that of the calm ones: 1 in steady noise."""
+    count = samples.shape[1] // block
+    if count < 2:
+        return 1.0
+    blocks = samples[:, -count * block :].reshape(len(samples), count, block)
+    spread = blocks.var(axis=2)
+    known = np.isfinite(spread).sum(axis=1)
+    calm = np.sort(spread, axis=1)[np.arange(len(spread)), known // 4]
+    usable = (calm > 0) & np.isfinite(spread[:, -1])
+    ratios = spread[usable, -1] / calm[usable]
+    return max(float(np.median(ratios)), 1.0) if usable.any() else 1.0
 
 
 def is_dropout(samples: Samples, quiet: int, until: int) -> bool:

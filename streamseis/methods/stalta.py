@@ -52,9 +52,9 @@ class RunningRatios:
     """
 
     recursive: bool
-    #: Per channel. Classic: the cumulative power of the last long window, ending at
-    #: zero. Recursive: the latest short and long mean of each pair.
-    memory: Array
+    #: Classic: the cumulative power of the blocks that the longest window reaches,
+    #: newest first. Recursive: one array of the latest short and long means.
+    memory: list[Array]
     #: Per channel, the samples since the last gap, as far as that matters.
     unbroken: NDArray[np.int64]
 
@@ -65,14 +65,19 @@ class RunningRatios:
                 f"the windows {list(pairs)} must hold two samples at least, and each "
                 "long one more than its short one"
             )
-        width = 2 * len(pairs) if recursive else max(long for _, long in pairs)
-        return cls(recursive, np.zeros((channels, width)), np.zeros(channels, np.int64))
+        width = 2 * len(pairs) if recursive else 1
+        return cls(
+            recursive, [np.zeros((channels, width))], np.zeros(channels, np.int64)
+        )
 
     def select(self, rows: Sequence[int]) -> None:
         """Go on with these channels; -1 stands for a new one."""
         new = np.less(rows, 0)
-        self.memory, self.unbroken = self.memory[rows, :], self.unbroken[list(rows)]
-        self.memory[new], self.unbroken[new] = 0, 0
+        *self.memory, self.unbroken = (
+            kept[list(rows)] for kept in (*self.memory, self.unbroken)
+        )
+        for kept in (*self.memory, self.unbroken):
+            kept[new] = 0
 
     def feed(self, samples: NDArray[np.floating], pairs: Pairs) -> Array:
         """The ratios, as pairs by channels by samples. NaN marks a gap."""
@@ -101,22 +106,41 @@ class RunningRatios:
         return ratios
 
     def _classic(self, power: Array, pairs: Pairs, ratios: Array) -> None:
-        kept, count = self.memory.shape[1], power.shape[1]
-        sums = np.empty((len(power), kept + count))
-        sums[:, :kept] = self.memory
-        now = np.cumsum(power, axis=1, out=sums[:, kept:])
+        sums = np.cumsum(power, axis=1)
         for ratio, (short, long) in zip(ratios, pairs, strict=True):
-            np.subtract(now, sums[:, kept - short : -short], out=ratio)
-            ratio /= np.subtract(now, sums[:, kept - long : -long], out=power)
+            self._window_sums(sums, short, ratio)
+            ratio /= self._window_sums(sums, long, power)
             ratio *= long / short
-        np.subtract(sums[:, count:], sums[:, -1:], out=self.memory)
+        self.memory.insert(0, sums)
+        spare = sum(block.shape[1] for block in self.memory)
+        spare -= max(long for _, long in pairs)
+        while spare >= self.memory[-1].shape[1]:
+            spare -= self.memory.pop().shape[1]
+
+    def _window_sums(self, sums: Array, length: int, out: Array) -> Array:
+        """Each cumulative sum less that `length` samples before, in whatever block."""
+        count = sums.shape[1]
+        out[:, length:] = sums[:, : max(count - length, 0)]
+        end, since = length, np.zeros(len(sums))
+        for block in self.memory:
+            start = end - block.shape[1]
+            since += block[:, -1]
+            if start < count:
+                low, high = max(start, 0), min(end, count)
+                part = block[:, low - start : high - start]
+                np.subtract(part, since[:, None], out=out[:, low:high])
+            if (end := start) <= 0:
+                break
+        else:
+            out[:, :end] = -since[:, None]
+        return np.subtract(sums, out, out=out)
 
     def _recursive(
         self, power: Array, length: int, slot: int, unbroken: NDArray[np.int64] | None
     ) -> Array:
-        means = _recurse(power, length, self.memory[:, slot])
+        means = _recurse(power, length, self.memory[0][:, slot])
         if unbroken is None:
-            self.memory[:, slot] = means[:, -1]
+            self.memory[0][:, slot] = means[:, -1]
             return means
         for row in np.flatnonzero((unbroken == 0).any(axis=1)):
             means[row, unbroken[row] == 0] = 0
@@ -124,7 +148,7 @@ class RunningRatios:
                 if start:
                     run = power[row : row + 1, start:end]
                     means[row, start:end] = _recurse(run, length, np.zeros(1))
-        self.memory[:, slot] = means[:, -1]
+        self.memory[0][:, slot] = means[:, -1]
         if unbroken.min() < _FILLED * length:
             means /= -np.expm1(unbroken * np.log1p(-1 / length))
         return means

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -11,13 +11,13 @@ from streamseis.channels import station_of
 from streamseis.engine.stage import Setup, Stage, Step
 from streamseis.engine.streams import Stream
 from streamseis.errors import SettingError
-from streamseis.methods.coincidence import Coincidence, Span
+from streamseis.methods.coincidence import Span
 from streamseis.methods.stalta import RunningRatios
 from streamseis.rows import Row
 from streamseis.segment import Extent
 from streamseis.settings.fields import Band, Duration
 from streamseis.site import Site
-from streamseis.stages.events.detector import Detector, Scores, rows_of
+from streamseis.stages.events.detector import Counting, Detector, Scores, rows_of
 from streamseis.stages.events.judging import Candidate, Evidence
 from streamseis.stages.events.settings import DetectorSettings, at_most
 from streamseis.times import MINUTE, SECOND, duration, format_duration
@@ -52,8 +52,9 @@ class Settings(DetectorSettings):
     min_channels: int | None = Field(
         default=None,
         ge=1,
-        description="Channels that must trigger together. By default 4, or all that "
-        "have data if these are fewer; state it to keep an outage from lowering it.",
+        description="Channels that must trigger together. By default a quarter of "
+        "those with data, but 4 at least (or all). State it to keep an outage from "
+        "lowering it.",
     )
     min_stations: int | None = Field(
         default=None,
@@ -99,19 +100,21 @@ class Group:
 
 
 @dataclass
-class State:
+class State(Counting):
     groups: dict[float, Group] = field(default_factory=dict)
-    coincidence: Coincidence = field(default_factory=Coincidence)
-    #: The end of the last step, if it left any group.
-    done_ns: int | None = None
 
 
-@cache
+@lru_cache(maxsize=64)
 def _pairs(
     windows: tuple[tuple[int, int], ...], rate_hz: float
 ) -> list[tuple[int, int]]:
     counts = [[round(span * rate_hz / SECOND) for span in pair] for pair in windows]
     return [(max(short, 2), max(long, short + 1, 3)) for short, long in counts]
+
+
+@lru_cache(maxsize=16)
+def _stations(channels: tuple[str, ...]) -> list[str]:
+    return [*map(station_of, channels)]
 
 
 class StaLta(Detector[State, Settings]):
@@ -130,8 +133,7 @@ class StaLta(Detector[State, Settings]):
 
     def scores(self, step: Step) -> list[Scores]:
         state, found = self.state, []
-        last = state.groups if state.done_ns == step.start_ns else {}
-        state.groups = {}
+        last, state.groups = state.groups, {}
         for traces in step.read(self.stream, step.start_ns, step.end_ns):
             rate_hz, channels = traces.rate_hz, traces.channels
             pairs = _pairs(self.settings.windows, rate_hz)
@@ -143,24 +145,26 @@ class StaLta(Detector[State, Settings]):
                 group.channels = channels
             state.groups[rate_hz] = group
             ratios = group.ratios.feed(traces.data, pairs)
-            stations = [*map(station_of, channels)]
+            stations = _stations(channels)
             found.append(
                 Scores(rate_hz, traces.first, ratios, channels, stations, len(channels))
             )
-        state.done_ns = step.end_ns if found else None
         return found
 
     def quorum(self, voters: int, stations: int) -> tuple[int, int]:
-        channels = self.settings.min_channels or min(4, voters)
+        channels = self.settings.min_channels or max(min(4, voters), voters // 4)
         return channels, self.settings.min_stations or min(2, channels, stations)
 
     def verdict(self, step: Step, span: Span) -> list[Row]:
-        return self.judge.rows(
-            Evidence(step, self.stream, Candidate(*span, self._lag_ns))
+        found = Candidate(
+            span.start_ns,
+            span.end_ns,
+            span.voters,
+            span.ended,
+            self._lag_ns,
+            span.first,
         )
-
-    def busy(self) -> bool:
-        return bool(self.state.groups or self.state.coincidence.pulses)
+        return self.judge.rows(Evidence(step, self.stream, found))
 
     def check(self, extents: Sequence[Extent]) -> Iterator[str]:
         settings, rates = self.settings, self.usable(extents)

@@ -13,6 +13,8 @@ Values = NDArray[np.float32]
 
 #: A channel has a baseline once so many past values are known.
 _FEWEST, _MOST = 16, 240
+#: The baseline is no higher than the median of the last so many.
+_RECENT = 24
 #: The standard deviation of a normal variable over its median absolute deviation.
 _NORMAL = 1.4826
 
@@ -69,13 +71,16 @@ def dips(
     """Judge the voters whose channels begin at the rows `starts`.
 
     Each channel is measured from its own median, so that a mean does not jump when a
-    channel comes or goes; the scatter is scaled to the channels that are there.
+    channel comes or goes; the scatter is scaled to the channels that are there. Wind
+    lowers the entropy for many seconds. So that it neither triggers nor hides an event,
+    the baseline follows it down, and the scatter is that between successive windows.
     """
     medians = _medians(past)[:, None]
     usual, counts = _means(medians - past, starts)
     usual = usual * np.sqrt(counts)
-    centre = _medians(usual)[:, None]
-    scatter = _NORMAL * _medians(np.abs(usual - centre))[:, None]
+    centre = np.fmax(_medians(usual), _medians(usual[:, -_RECENT:]))[:, None]
+    changes = np.abs(usual[:, 2:] - usual[:, :-2])
+    scatter = _NORMAL / 2**0.5 * _medians(changes)[:, None]
     drop, counts = _means(medians - entropy, starts)
     baseline, _ = _means(medians, starts)
     # The mean of skewed values lies off the mean of their medians.

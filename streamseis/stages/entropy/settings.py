@@ -53,10 +53,10 @@ class Settings(DetectorSettings):
         "the past, 10 s to 1 h, and over 16 windows at least.",
     )
     max_value: float = Field(
-        default=0.98, gt=0, le=1, description="A minimum must fall below this value."
+        default=0.995, gt=0, le=1, description="A minimum must fall below this value."
     )
     min_prominence: float = Field(
-        default=0.02, gt=0, lt=1, description="And this far below the median."
+        default=0.005, gt=0, lt=1, description="And this far below the median."
     )
     min_sigmas: float = Field(
         default=6, ge=0, le=1000, description="And this many times the scatter."

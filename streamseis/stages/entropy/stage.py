@@ -10,7 +10,7 @@ from streamseis.channels import station_of
 from streamseis.engine.stage import Step
 from streamseis.engine.streams import Stream, Traces, index_at, time_at
 from streamseis.errors import SettingError
-from streamseis.methods.coincidence import Coincidence, Span
+from streamseis.methods.coincidence import Span
 from streamseis.methods.entropy import permutation_entropy
 from streamseis.methods.event_shape import change_point, surprise
 from streamseis.rows import Row
@@ -19,14 +19,21 @@ from streamseis.site import Site
 from streamseis.stages.entropy.baseline import Values, dips, spacing
 from streamseis.stages.entropy.settings import Settings
 from streamseis.stages.entropy.trace import EntropyTrace, Summary
-from streamseis.stages.events.detector import STEP_NS, Detector, Scores, rows_of
-from streamseis.stages.events.judging import Candidate, Evidence
+from streamseis.stages.events.detector import (
+    STEP_NS,
+    Counting,
+    Detector,
+    Scores,
+    rows_of,
+)
+from streamseis.stages.events.judging import Candidate, Evidence, extent_m
 from streamseis.stages.events.rows import Reason
 from streamseis.times import SECOND, floor_to
 
 _LONGEST_WINDOW_S = 20
-#: Ties lower the entropy too, but only an arrival raises the power by this much.
-_LOUDER = 1.2
+#: Ties lower the entropy too, but only an arrival raises the power by this much,
+#: and by so many times what chance does.
+_LOUDER, _SIGMAS = 1.2, 6
 #: No wave that matters crosses an array much faster.
 _FAST_M_S = 4000
 
@@ -40,9 +47,8 @@ class Past:
 
 
 @dataclass
-class State:
+class State(Counting):
     pasts: dict[float, Past] = field(default_factory=dict)
-    coincidence: Coincidence = field(default_factory=Coincidence)
     summary: Summary | None = None
 
 
@@ -174,19 +180,23 @@ class Entropy(Detector[State, Settings]):
         traces = evidence.groups[-1]
         quiet, on = map(traces.column_at, (evidence.quiet_ns, span.start_ns))
         power = surprise(traces.data, quiet)
-        last = on + settings.window_samples // 8
-        onset = change_point(power[:last], quiet, on)
+        last = max(
+            on + settings.window_samples // 8, quiet + int(power[quiet:].argmax())
+        )
+        onset = change_point(power[: last + 1], quiet, last)
         end_ns = span.end_ns - (window_ns * 3 // 4 if span.ended else 0)
-        end_ns = max(end_ns, min(traces.time_of(last), span.end_ns))
+        end_ns = max(end_ns, traces.time_of(min(last + 1, len(power))))
         evidence.candidate = replace(
             found, time_ns=traces.time_of(onset), end_ns=end_ns
         )
 
         objection: Reason | None = None
         width_ns = span.end_ns - span.start_ns
+        during = power[onset : traces.column_at(end_ns) + 1]
+        chance = _SIGMAS * math.sqrt(2 / (len(during) * len(traces.channels)))
         if width_ns < settings.width[0]:
             objection = "blip"
-        elif power[onset : traces.column_at(end_ns) + 1].mean() < _LOUDER:
+        elif during.mean() < max(_LOUDER, 1 + chance):
             objection = "quiet"
         elif width_ns > settings.width[1] and not evidence.coherent(
             settings.max_moveout
@@ -195,8 +205,7 @@ class Entropy(Detector[State, Settings]):
         return self.judge.rows(evidence, objection)
 
     def busy(self) -> bool:
-        state = self.state
-        return bool(state.pasts or state.coincidence.pulses or state.summary)
+        return super().busy() or self.state.summary is not None
 
     def first_result_ns(self) -> int:
         return self.settings.trace_window
@@ -225,8 +234,7 @@ class Entropy(Detector[State, Settings]):
             problem = f"the data have only {stations} usable stations; lower it"
             raise SettingError("entropy.min_stations", settings.min_stations, problem)
         yield from self.check_floor(rates)
-        places = [(s.x_m, s.y_m) for name in rates if (s := self.site.station(name))]
-        across_m = float(np.ptp(places, axis=0).max()) if places else 0.0
+        across_m = extent_m(self.site, rates)
         window_s = settings.window_samples / max(rates.values())
         if settings.combine == "array" and across_m > _FAST_M_S * window_s:
             yield (

@@ -1,9 +1,10 @@
 """What both detectors do with their characteristic functions."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import astuple, dataclass
-from typing import Generic, Protocol, TypeVar
+from dataclasses import astuple, dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from streamseis.methods.coincidence import Coincidence, Pulse, Rule, Span, switc
 from streamseis.rows import Row
 from streamseis.segment import Extent
 from streamseis.site import Site
-from streamseis.stages.events.judging import NOISE_NS, RAW, Judge
+from streamseis.stages.events.judging import CALM_NS, RAW, Judge
 from streamseis.stages.events.rows import Event, Rejection, Trigger, Watch
 from streamseis.stages.events.settings import DetectorSettings
 from streamseis.times import SECOND
@@ -25,8 +26,13 @@ from streamseis.times import SECOND
 STEP_NS = 2 * SECOND
 
 
-class Counting(Protocol):
-    coincidence: Coincidence
+@dataclass
+class Counting:
+    """What every detector's state holds."""
+
+    coincidence: Coincidence = field(default_factory=Coincidence)
+    #: The end of the last step, if it left anything to go on with.
+    done_ns: int | None = None
 
 
 S = TypeVar("S", bound=Counting)
@@ -63,7 +69,7 @@ class Detector(Stage[S], Generic[S, D]):
     def needs_for(self, lag_ns: int, memory_ns: int) -> Needs:
         """For scores that lag a signal by `lag_ns`, and forget it after `memory_ns`."""
         open_ns = self.settings.max_duration + self.settings.max_moveout + 2 * STEP_NS
-        before_ns = open_ns + lag_ns + NOISE_NS
+        before_ns = open_ns + lag_ns + CALM_NS
         samples = Samples(self.stream, before_ns), Samples(RAW, before_ns)
         return Needs(STEP_NS, samples, warmup_ns=memory_ns + 2 * open_ns)
 
@@ -83,6 +89,8 @@ class Detector(Stage[S], Generic[S, D]):
         return matches(channel, self.settings.channels)
 
     def step(self, step: Step) -> list[Row]:
+        if self.state.done_ns not in (None, step.start_ns):  # steps were left out
+            self.state = type(self.state)()
         found, counter = self.scores(step), self.state.coincidence
         voters = sum(len(scores.voters) for scores in found)
         stations = len({name for scores in found for name in scores.stations})
@@ -97,6 +105,7 @@ class Detector(Stage[S], Generic[S, D]):
             ended = all(pulse.off_ns is not None for pulse in counter.pulses)
             spans += counter.close(step.end_ns, rule, ended)
         rows = [row for span in spans for row in self.verdict(step, span)]
+        self.state.done_ns = step.end_ns if found or counter.pulses else None
         if found:
             watched_ns = 0
             if voters >= rule.voters and stations >= rule.stations:
@@ -139,15 +148,17 @@ class Detector(Stage[S], Generic[S, D]):
                 new.append(Pulse(voter, station, function, on_ns, off_ns))
         return new
 
+    def busy(self) -> bool:
+        return self.state.done_ns is not None
+
     def first_result_ns(self) -> int | None:
         return None
 
     def identity(self) -> object:
-        if not self.settings.min_amplitude_m_s:
-            return None
-        known = self.site.sensitivities
+        """Sensitivities, where they decide what is an event."""
+        known = self.site.sensitivities if self.settings.min_amplitude_m_s else {}
         return {
-            name: [*map(astuple, known[name])] for name in known if self.selects(name)
+            name: [*map(astuple, known[name])] for name in filter(self.selects, known)
         }
 
     def usable(self, extents: Sequence[Extent]) -> dict[str, float]:
@@ -183,14 +194,13 @@ class Detector(Stage[S], Generic[S, D]):
 
 def _watched_ns(found: Sequence[Scores], rule: Rule) -> int:
     """For how long enough voters had a score, judged at ten moments of the step."""
-    known = []
-    for scores in found:
-        width = scores.values.shape[2]
-        places = np.arange(width, 20 * width, 2 * width) // 20
-        known.append(np.isnan(scores.values[:, :, places]))
-    if not any(blind.any() for blind in known):
+    if not any(math.isnan(scores.values.max()) for scores in found):
         return STEP_NS
-    able = ~np.concatenate([blind.all(axis=0) for blind in known])
+    probes = [
+        scores.values[:, :, np.arange(1, 20, 2) * scores.values.shape[2] // 20]
+        for scores in found
+    ]
+    able = ~np.concatenate([np.isnan(probe).all(axis=0) for probe in probes])
     stations = np.array([name for scores in found for name in scores.stations])
     moments = sum(
         now.sum() >= rule.voters and len(set(stations[now])) >= rule.stations

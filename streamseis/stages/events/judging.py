@@ -18,11 +18,17 @@ from streamseis.stages.events.settings import DetectorSettings
 from streamseis.times import SECOND
 
 RAW = Stream("raw")
-#: The noise that a trigger is compared with lasts this long.
-NOISE_NS = 3 * SECOND // 2
+#: How far before a trigger calm weather is looked for.
+CALM_NS = 40 * SECOND
 
+#: The noise that a trigger is compared with lasts this long.
+_NOISE_NS = 3 * SECOND // 2
 _BLIP_WINDOW_S = 0.05
 _RISE_S = 0.2
+#: No gust raises the power so many times within `_RISE_S`.
+_SURE_LEAP = 8
+#: Nor does one reach stations this far apart at once.
+_GUST_M = 1000
 _COHERENCE_NS = 10 * SECOND
 
 
@@ -36,6 +42,7 @@ class Candidate:
     ended: bool
     #: The signal may have begun this long before `time_ns`.
     lag_ns: int
+    first_channel: str | None = None
 
 
 def samples_in(span_s: float, rate_hz: float) -> int:
@@ -43,19 +50,28 @@ def samples_in(span_s: float, rate_hz: float) -> int:
     return max(round(span_s * rate_hz), shape.SHORTEST_WINDOW)
 
 
+def extent_m(site: Site, channels: Collection[str]) -> float:
+    """How far the stations with a known place spread, east or north."""
+    places = [(at.x_m, at.y_m) for name in channels if (at := site.station(name))]
+    return float(np.ptp(places, axis=0).max()) if places else 0.0
+
+
 class Evidence:
     """The waveforms of a candidate's channels, from the noise before it on."""
 
     def __init__(self, step: Step, stream: Stream, candidate: Candidate) -> None:
-        self._step, self.candidate = step, candidate
+        self._step, self._stream, self.candidate = step, stream, candidate
         self.quiet_ns = candidate.time_ns - candidate.lag_ns
-        self.until_ns = min(candidate.end_ns + SECOND // 10, step.end_ns)
-        self.groups = self.read(stream)
+        until_ns = min(candidate.end_ns + SECOND // 10, step.end_ns)
+        self._span_ns = self.quiet_ns - _NOISE_NS, until_ns
+        self.groups = self.read(stream, *self._span_ns)
+        #: Whether `glitch` has come across an onset that no gust could have.
+        self._abrupt = False
 
-    def read(self, stream: Stream) -> list[Traces]:
+    def read(self, stream: Stream, start_ns: int, end_ns: int) -> list[Traces]:
         """By rate; the group with the most channels comes last."""
         groups, wanted = [], self.candidate.channels
-        for traces in self._step.read(stream, self.quiet_ns - NOISE_NS, self.until_ns):
+        for traces in self._step.read(stream, start_ns, end_ns):
             rows = [n for n, name in enumerate(traces.channels) if name in wanted]
             if len(rows) == len(traces.channels):
                 groups.append(traces)
@@ -67,7 +83,7 @@ class Evidence:
     def glitch(self, shortest_ns: int) -> Reason | None:
         """Whether the recorded samples show a fault, or motion that is too brief."""
         starts, ends, clear = [], [], False
-        for traces in self.read(RAW):
+        for traces in self.read(RAW, *self._span_ns):
             quiet = traces.column_at(self.quiet_ns)
             until = traces.column_at(self.candidate.time_ns) + 2
             if shape.is_dropout(traces.data, quiet, until):
@@ -78,17 +94,27 @@ class Evidence:
                 starts.append(traces.time_of(span[0]))
                 ends.append(traces.time_of(span[1]))
                 clear |= span[2]
+                self._abrupt |= shape.growth(loud, quiet, window)[0] > _SURE_LEAP**2
         return "blip" if clear and max(ends) - min(starts) < shortest_ns else None
 
-    def sharpness(self) -> float:
-        """That of the sharpest group; 1 where it cannot be told."""
-        found = []
+    def is_sharp(self, share: float) -> bool:
+        """Whether some group makes a share of its decibels above calm in one leap."""
+        if self._abrupt:
+            return True
+        leaps = {}
         for traces in self.groups:
             quiet = traces.column_at(self.quiet_ns)
             window = samples_in(_RISE_S, traces.rate_hz)
             if (loud := shape.loudness(traces.data, quiet, window)) is not None:
-                found.append(shape.sharpness(loud, quiet, window, window))
-        return max(found, default=1.0)
+                leaps[traces.rate_hz] = shape.growth(loud, quiet, window)
+        if not leaps or max(leaps.values())[0] >= _SURE_LEAP:
+            return True
+        for traces in self.read(self._stream, self.quiet_ns - CALM_NS, self.quiet_ns):
+            leap, total = leaps.get(traces.rate_hz, (0, 1))
+            total *= shape.unrest(traces.data, samples_in(1, traces.rate_hz))
+            if leap >= total**share:
+                return True
+        return False
 
     def coherent(self, moveout_ns: int) -> bool:
         """Whether like components of different stations recorded the same wave."""
@@ -145,6 +171,7 @@ class Judge:
             duration_s=duration_s,
             channels=len(peaks),
             stations=len(set(map(station_of, peaks))),
+            first_channel=found.first_channel,
             amplitude_counts=counts,
             amplitude_m_s=m_s,
             frequency_hz=frequency_hz,
@@ -187,9 +214,11 @@ class Judge:
             return "weak"
         if reason := evidence.glitch(settings.min_duration) or given:
             return reason
-        gradual = (
-            settings.min_sharpness and evidence.sharpness() < settings.min_sharpness
-        )
-        if gradual and not evidence.coherent(settings.max_moveout):
-            return "emergent"
-        return None
+        if (
+            not settings.min_sharpness
+            or evidence.is_sharp(settings.min_sharpness)
+            or extent_m(self._site, evidence.candidate.channels) > _GUST_M
+            or evidence.coherent(settings.max_moveout)
+        ):
+            return None
+        return "emergent"

@@ -20,6 +20,8 @@ class Event(Row, table="events", key=("detector",)):
     #: How many channels triggered, and of how many stations.
     channels: int
     stations: int
+    #: None for the entropy detector, which judges means over channels.
+    first_channel: str | None
     #: The median, over those channels, of the largest sample.
     amplitude_counts: float
     amplitude_m_s: float | None
