@@ -107,10 +107,16 @@ def separations(
     envelope = np.maximum((first * second).sum(axis=(0, 1)), 0)
     if not spectrum[1:].any():
         return None
-    freedom = max(2 * _width(spectrum) * _width(envelope) / length, 2 * _FITTED)
+    signal = spectrum, envelope
+    rest = tuple(
+        np.square(abs(part)).sum(axis=(0, 1))
+        for part in (scipy.fft.rfft(residues), residues)
+    )
+    freedom, shared = _freedom(signal, signal), _freedom(signal, rest)
+    noise_freedom = _freedom(rest, rest)
 
     # In a finite coda, noise and aligning raise R a little; chance lowers it.
-    raised = ((1 + _FITTED) / 2 * noise + 1.5 * noise**2) / freedom
+    raised = (1 + _FITTED) / 2 * noise / shared + 1.5 * noise**2 / noise_freedom
     loss = 1 - stacks @ stacks.swapaxes(1, 2) + raised[:, None] + raised[..., None]
     loss /= 1 - (_FITTED - 1) / freedom
     rms_hz = np.sqrt(spectrum @ hz**2 / spectrum.sum())
@@ -125,14 +131,14 @@ def separations(
 
     # Noise with few degrees of freedom, such as hum, looks alike from stack to stack.
     overlap = (np.square(residues @ residues.swapaxes(1, 2)) * pairs).sum(axis=(1, 2))
-    overlap = (overlap + 2 / freedom) / (pairs.sum(axis=(1, 2)) + 2)
+    overlap = (overlap + 2 / noise_freedom) / (pairs.sum(axis=(1, 2)) + 2)
     spread_s = np.sqrt(np.cov(np.arange(length), aweights=envelope, ddof=0)) / rate_hz
     leverage = 2 * np.pi * rms_hz * spread_s * np.sqrt(freedom)
     return Separations(
         squared_m2=squared_m2 * pairs,
         noise_m2=np.where(present, noise * m2_per_loss / 2, np.inf),
         freedom=float(freedom),
-        noise_freedom=np.minimum(1 / overlap, freedom),
+        noise_freedom=np.minimum(1 / overlap, noise_freedom),
         alike=np.maximum(_alike(stacks, freedom), _alike(residues, freedom)),
         wavelength_m=float(velocity_m_s / rms_hz),
         range_m=float(np.interp(1 - _LEAST_CC, lost, grid_m)),
@@ -140,11 +146,21 @@ def separations(
     )
 
 
-def _width(power: Array) -> float:
-    """The equivalent number of points of a smooth profile, measured with speckle."""
-    span = max(len(power) // 10, 1)
-    smooth = np.convolve(power, np.ones(span) / span, "same")
-    return float(smooth.sum() ** 2 / np.square(smooth).sum())
+def _freedom(one: tuple[Array, ...], other: tuple[Array, ...]) -> float:
+    """One over the mean squared correlation of two independent random traces.
+
+    Each is given by its power spectrum and its power in time. For equal traces this is
+    about twice the bandwidth times the duration.
+    """
+    overlap = len(one[1]) / 2
+    for first, second in zip(one, other, strict=True):
+        box = np.ones(max(len(first) // 10, 1))
+        first, second = (
+            np.convolve(first, box, "same"),
+            np.convolve(second, box, "same"),
+        )
+        overlap *= first @ second / max(first.sum() * second.sum(), 1e-300)
+    return float(np.clip(1 / max(overlap, 1e-300), 2 * _FITTED, len(one[1])))
 
 
 def _alike(traces: Array, freedom: float) -> Array:

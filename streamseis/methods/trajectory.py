@@ -15,10 +15,13 @@ from streamseis.methods.coda_stacking import Array
 
 #: Straight lines are fitted through this many stacks on each side of a position.
 REACHES = (0, 3, 7, 15)
-#: The share of a distance by which uneven take-off directions may falsify it.
-UNEVEN = 0.05
-#: No distance below this many wavelengths is trusted, however clean the codas are.
-_FLOOR = 0.005
+#: The share of a distance by which uneven take-off directions falsify it. They depend
+#: on what lies near the source, so more channels do not help. This is the scatter found
+#: in finite-difference simulations.
+UNEVEN = 0.12
+#: However clean the codas are, what is left of a change in the source's pulse can mimic
+#: this many wavelengths.
+_FLOOR = 0.01
 
 
 class Leg(NamedTuple):
@@ -80,12 +83,14 @@ def leg_between(
     moved = best.value > max(5 * null, 2 * best.error)
     smeared = max((best.value - plain.value) ** 2 - plain.noise**2, 0) * moved
     # The root of noise is a metre or so. Shrinking removes it and spares real values.
-    kept = best.value - 4 * null**2 / best.value if best.value > 2 * null else 0.0
+    clear = best.value > 2 * best.null
+    kept = best.value - 4 * best.null**2 / best.value if clear else 0.0
     distance_m, plain_m = kept**0.5, max(plain.value, 0) ** 0.5
     error = max(np.sqrt(best.error**2 + smeared), null)
+    error_m = _in_metres(distance_m, best.value, error)
     return Leg(
         distance_m=distance_m,
-        error_m=_in_metres(distance_m, best.value, error),
+        error_m=error_m if moved else max(error_m, distance_m / 2),
         plain_m=plain_m,
         noise_m=_in_metres(plain_m, plain.value, plain.noise),
         moved=bool(moved),
@@ -125,7 +130,7 @@ def _combine(
     typical = max(middle, 0)
     noisy = null + 4 / apart.freedom * typical * noise
     variance = noisy + 2 / apart.freedom * typical**2
-    variance += (_FLOOR * apart.wavelength_m) ** 4
+    variance += (_FLOOR * apart.wavelength_m / 2) ** 4
     off = abs(values - middle) / np.sqrt(variance)
     kept = off <= max(5, 7 * np.median(off))
     share = kept / variance / (kept / variance).sum()

@@ -36,9 +36,14 @@ def simulate(
 
 def configuration(story: Story) -> str:
     """The glacier preset, with the story's short bins."""
-    bin_text = format_duration(round(story.bin_s) * SECOND)
-    text = preset_text("glacier").replace('"4h"', f'"{bin_text}"')
-    for key, value in ("min_channels", min(4, len(story.channels))), ("rate_bins", 6):
+    text, bin_ns = preset_text("glacier"), round(story.bin_s) * SECOND
+    for real, bins in ("7d", 6), ("1h", 1), ("4h", 1):
+        text = text.replace(f'"{real}"', f'"{format_duration(bins * bin_ns)}"')
+    for key, value in (
+        ("min_channels", min(4, len(story.channels))),
+        ("min_stations", min(2, len(story.stations))),
+        ("rate_bins", 6),
+    ):
         text = re.sub(rf"(?m)^{key} = \d+", f"{key} = {value}", text)
     return "# Simulated: weeks are told in hours, so the bins are short.\n" + text
 
