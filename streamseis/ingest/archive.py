@@ -5,8 +5,10 @@ import logging
 import os
 import re
 import stat
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple, Self, TypeVar
 
@@ -66,6 +68,8 @@ class Archive:
         self._files: dict[Path, WaveformFile] = {}
         self._timeline: Timeline[WaveformFile] = Timeline()
         self._extents: list[Extent] | None = None
+        #: The extents' starts in order, and the latest end up to each.
+        self._spans: tuple[list[int], list[int]] | None = None
         #: Files from `from_files` whose format has yet to be found out.
         self._unopened: set[WaveformFile] = set()
         paths = list(paths)
@@ -135,8 +139,13 @@ class Archive:
 
     def next_time(self, time_ns: int) -> int | None:
         """A time from `time_ns` on before which there is no sample; None at the end."""
-        starts = (one.start_ns for one in self.extents() if one.end_ns > time_ns)
-        return min((max(start_ns, time_ns) for start_ns in starts), default=None)
+        if self._spans is None:
+            spans = sorted(extent[2:] for extent in self.extents())
+            reach_ns = list(accumulate((end_ns for _, end_ns in spans), max))
+            self._spans = [start_ns for start_ns, _ in spans], reach_ns
+        starts_ns, reach_ns = self._spans
+        first = bisect_right(reach_ns, time_ns)
+        return max(starts_ns[first], time_ns) if first < len(starts_ns) else None
 
     def read(self, start_ns: int, end_ns: int) -> list[Segment]:
         """Every segment that overlaps the span, uncut and in any order."""
@@ -165,7 +174,7 @@ class Archive:
     def refresh(self, paths: Iterable[Path | str]) -> list[Extent]:
         """Look again at files and folders, parsing only what is new.
 
-        The extents returned cover all that was added, and may cover a little more.
+        Gives the extents of what was added. A file that was rewritten counts whole.
         """
         fresh: list[Extent] = []
         for path in map(self._key, paths):
@@ -180,7 +189,7 @@ class Archive:
                 fresh += self._look(one, named=False)
         fresh = merged(fresh)
         if self._extents is not None and fresh:
-            self._extents = merged([*self._extents, *fresh])
+            self._extents, self._spans = merged([*self._extents, *fresh]), None
         return fresh
 
     def forget(self, path: Path | str) -> None:
@@ -188,7 +197,7 @@ class Archive:
         if file := self._files.pop(self._key(path), None):
             self._timeline.remove(file)
             self._unopened.discard(file)
-            self._extents = None
+            self._extents = self._spans = None
 
     def _key(self, path: Path | str) -> Path:
         known = isinstance(path, Path) and path in self._files
@@ -270,14 +279,15 @@ class Archive:
     def _ask(
         self, file: WaveformFile, ask: Callable[[WaveformFile], list[T]]
     ) -> list[T]:
-        path = file.path
+        path, unopened = file.path, file in self._unopened
         try:
             try:
                 return ask(self._opened(file))
             except Changed:
-                self._shared.report(f"{path}: it has changed, and is read afresh")
                 self.forget(path)
-                self._look(path, named=True)
+                # Copying a store gives its files new dates, which is no news.
+                if self._look(path, named=True) != file.extents or not unopened:
+                    self._shared.report(f"{path}: it has changed, and is read afresh")
                 return ask(self._files[path]) if path in self._files else []
         except (Changed, InputError):
             self._shared.report(f"{path}: left out, as it is being rewritten")

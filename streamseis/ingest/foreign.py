@@ -1,4 +1,4 @@
-"""Waveform formats other than miniSEED, read whole by ObsPy."""
+"""Waveform formats other than miniSEED, and compressed files: read whole, by ObsPy."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,8 +9,10 @@ import numpy as np
 from pymseed import DataEncoding, MS3Record
 
 from streamseis.errors import InputError
+from streamseis.ingest.batches import batched, decode_batch
 from streamseis.ingest.codes import channel_name
 from streamseis.ingest.headers import LONGEST_SPAN_NS
+from streamseis.ingest.scanning import find_record, scan
 from streamseis.segment import Segment
 from streamseis.times import EARLIEST, LATEST
 
@@ -29,28 +31,46 @@ def read_foreign(path: Path) -> list[Segment]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            traces = uncompress_file(_read)(str(path))
-    except (OSError, MemoryError):
+            segments = uncompress_file(_read)(str(path))
+    except (OSError, MemoryError, InputError):
         raise
     except Exception as error:  # the readers raise whatever they run into
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise InputError(f"ObsPy cannot read it ({cause!a})") from None
-    if not (segments := [one for trace in traces for one in _segments(trace)]):
+    if not segments:
         raise InputError("it is in no known waveform format")
     return segments
 
 
-def _read(name: str) -> list[Any]:
+def _read(name: str) -> list[Segment]:
     from obspy.core.util.base import ENTRY_POINTS
     from obspy.core.util.misc import buffered_load_entry_point
 
+    with open(name, "rb") as file:
+        if find_record(file.read(4096), 0, 1) == 0:
+            return _unpacked_miniseed(Path(name).read_bytes())
     for kind, entry in ENTRY_POINTS["waveform"].items():
         # Merely looking at a pickle runs the code in it.
-        if kind != "PICKLE":
+        if kind not in ("PICKLE", "MSEED"):
             plugin = entry.dist.name, f"obspy.plugin.waveform.{kind}"
             if buffered_load_entry_point(*plugin, "isFormat")(name):
-                return list(buffered_load_entry_point(*plugin, "readFormat")(name))
+                traces = buffered_load_entry_point(*plugin, "readFormat")(name)
+                return [one for trace in traces for one in _segments(trace)]
     return []
+
+
+def _unpacked_miniseed(data: bytes) -> list[Segment]:
+    def refuse(*place: int) -> None:
+        raise InputError("it packs damaged records; unpack it to use the sound ones")
+
+    found = scan(data, 0, final=True)
+    if found.end < len(data) or any(skip.kind == "damaged" for skip in found.skips):
+        refuse()
+    return [
+        segment
+        for batch in batched(found.records())
+        for segment in decode_batch(batch, list(found.channels), data, 0, refuse)
+    ]
 
 
 def _segments(trace: Any) -> Iterator[Segment]:

@@ -36,6 +36,9 @@ def is_miniseed(path: Path) -> bool:
         head = file.read(4096)
         if re.match(rb"[0-9]{6}V ", head) or find_record(head, 0, 1) == 0:
             return len(head) >= 48
+        # Compressed files may hold stretches of what they pack, unaltered.
+        if head.startswith((b"\x1f\x8b", b"BZh", b"PK\x03\x04")):
+            return False
         head += file.read(LONGEST)
     found = (
         scan(head, 0, True, arrays=False) if find_record(head, 0, len(head)) else None
@@ -86,6 +89,8 @@ class MiniseedFile(WaveformFile):
         #: What was stepped over before this offset has been counted.
         self.counted = 0
         self._unsound: set[int] = set()
+        #: An index that was made again did not bear out the extents.
+        self._stale = False
         #: A range of the bytes last scanned and their hash, to tell growth from change.
         self._mark = (0, 0, hash(b""))
 
@@ -101,7 +106,7 @@ class MiniseedFile(WaveformFile):
 
     def grow(self, status: os.stat_result) -> list[Extent]:
         index = self._index()
-        if status.st_size == self.size or status.st_size < index.scanned:
+        if self._stale or status.st_size == self.size or status.st_size < index.scanned:
             raise Changed
         if status.st_size - index.sealed > _TAIL_BYTES:
             self._bytes(0, 0)
@@ -132,7 +137,7 @@ class MiniseedFile(WaveformFile):
 
     def _index(self) -> _Index:
         if (index := self.shared.indexes.get(self)) is None:
-            self._seal(index := _Index())
+            self._stale |= self._seal(index := _Index()) != self.extents
         return index
 
     def _keep(self, index: _Index) -> None:
@@ -151,12 +156,14 @@ class MiniseedFile(WaveformFile):
             start = found.end
 
     def _seal(self, index: _Index) -> list[Extent]:
-        """Index all that follows the last chunk."""
+        """Index all that follows the last chunk; give the extents of what is new."""
         extents: list[Extent] = []
+        known = index.scanned
         for start, data, found in self._chunks(index.sealed):
             self._note(found, data, start)
             records, chunk = self._selected(found), (start, found.end)
-            extents = merged([*extents, *extents_of(records, list(found.channels))])
+            new = records[records["offset"] >= known] if known > start else records
+            extents = merged([*extents, *extents_of(new, list(found.channels))])
             for number, rows in enumerate(
                 self._table_of(chunk, found, records).batches
             ):

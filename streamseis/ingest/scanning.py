@@ -123,7 +123,7 @@ def _layout_at(data: bytes, at: int, final: bool) -> Layout:
 
 def scan(data: bytes, base: int, final: bool, arrays: bool = True) -> Scan:
     """Scan bytes that start at the offset `base`. Unless `final`, more follow them."""
-    found, at, streak, patience = Scan(), 0, 0, 1
+    found, at, streak, patience, usual = Scan(), 0, 0, 1, 0
     limit = len(data) - (0 if final else _LOOKAHEAD)
     while at < limit:
         try:
@@ -144,7 +144,10 @@ def scan(data: bytes, base: int, final: bool, arrays: bool = True) -> Scan:
         if end > limit:
             break
         if header.version == 2:
-            streak += 1
+            if header.length != usual and (inner := _swallowed(data, at, end)):
+                at = _skip(found, data, base, at, inner, "the record's length is wrong")
+                continue
+            streak, usual = streak + 1, header.length
             if arrays and streak >= patience and limit - at > _FEW * header.length:
                 taken = _take_run(found, data, base, at, limit, header.length)
                 patience = 1 if taken > 4 * _FEW else min(4 * patience, 1024)
@@ -155,6 +158,7 @@ def scan(data: bytes, base: int, final: bool, arrays: bool = True) -> Scan:
                 at = _skip(found, data, base, at, inner, "the record is cut short")
                 continue
         if header.is_waveform:
+            found.channels.setdefault(header.channel, len(found.channels))
             found.singles.append((base + at, layout))
         else:
             kind = "text" if header.count and layout.encoding == TEXT else "empty"
@@ -162,6 +166,12 @@ def scan(data: bytes, base: int, final: bool, arrays: bool = True) -> Scan:
         at = end
     found.end = base + at
     return found
+
+
+def _swallowed(data: bytes, at: int, end: int) -> int | None:
+    """Where a record starts inside another, which states too great a length."""
+    inner = (at + 2**power for power in range(7, (end - at).bit_length() - 1))
+    return next((offset for offset in inner if _may_be_record(data, offset)), None)
 
 
 def _overrun(data: bytes, at: int, end: int) -> int | None:

@@ -47,6 +47,8 @@ def read_site(path: Path | str, name: str = "site", timezone: str = "UTC") -> Si
         places, sensitivities = parse_stationxml(text, path)
         stations, origin = _projected(places, path)
         return Site(name, timezone, stations, sensitivities, origin)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty; list the stations in it")
     table = read_table(path, _COLUMNS, aliases=_ALIASES)
     axes = _axes(table)
     places = _places(table, axes)
@@ -72,10 +74,12 @@ def _code(table: Table, at: int) -> str:
     row = table.rows[at]
     code = row["station"].upper()
     if "." not in code:
-        if not row["network"] and "network" not in table:
+        if not row["network"] and (
+            "network" not in table or any(table.column("network"))
+        ):
             raise InputError(
-                f"{table.where(at)}: station {code[:20]!r} has no network; add a "
-                "column network, or write the station as NET.STA"
+                f"{table.where(at)}: station {code[:20]!r} has no network; give it "
+                "in a column network, or write the station as NET.STA"
             )
         code = f"{(row['network'] or '').upper()}.{code}"
     if not re.fullmatch(r"[\w-]*\.[\w-]+", code, re.ASCII):

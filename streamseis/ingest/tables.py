@@ -5,7 +5,7 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from streamseis.ingest.text import read_text
 _TITLE_LINES = 200
 _SEPARATORS = ",;\t| "
 _NO_VALUE = {"", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "-", "--"}
+_NUMBER_START = re.compile(r"[-+\u2212]?[.,]?\d|[-+]?inf$", re.IGNORECASE)
 _TIME_NAMES = [
     name + zone
     for name in ("time", "date", "datetime", "timestamp", "")
@@ -75,12 +76,16 @@ def read_table(
     `?` after the kind, the column may be absent and its cells empty. Titles match a
     name or one of its `aliases` by their letters and digits alone, so `Vp (m/s)` is
     `vp_m_s` and `Vp (km/s)` is not. Only the columns in `infinite` may hold `inf`.
-    Undeclared columns are passed over, or read as the kind `others`.
+    Undeclared columns are passed over, or read as the kind `others`; as numbers,
+    those that hold only words are passed over still.
     """
     path = Path(path)
     lines = read_text(path).split("\n")
     header = _find_header(path, lines, columns, aliases or {})
     body = list(_body(path, lines, header))
+    for _ in range(2):
+        if body and _holds_units(body[0][1], header, columns):
+            del body[0]
     if not body:
         raise InputError(f"{path}: no row follows the header in line {header.line}")
     kinds = dict(columns)
@@ -91,6 +96,8 @@ def read_table(
     taken = {place for places in header.places.values() for place in places}
     for place, title in enumerate(header.titles):
         if others and place not in taken and (name := "_".join(_words(title))):
+            if others.startswith("number") and _is_prose(row[place] for _, row in body):
+                continue
             if name in kinds:
                 raise _twice(path, header, name)
             kinds[name], cells[name] = others, [row[place] for _, row in body]
@@ -107,6 +114,26 @@ def read_table(
             read = numbers.read
         _fill(table, name, column, read, kinds[name], name in infinite)
     return table
+
+
+def _is_prose(cells: Iterable[str]) -> bool:
+    """Whether some cells hold a word, and none holds a number."""
+    filled = [cell for cell in cells if cell.lower() not in _NO_VALUE]
+    return bool(filled) and not any(map(_NUMBER_START.match, filled))
+
+
+def _holds_units(row: list[str], header: _Header, columns: Mapping[str, str]) -> bool:
+    """Whether a row under the header only gives units, and those that are expected."""
+    for name, places in header.places.items():
+        for unit in filter(None, (_key(row[place]) for place in places)):
+            if columns[name].startswith("time"):
+                fits = unit in ("ts", "utc") or "yyyy" in unit
+            else:
+                own = "".join(_words(name)[1:]) or "deg degree degrees"
+                fits = columns[name].startswith("number") and unit in own.split()
+            if not fits:
+                return False
+    return _is_prose(row)
 
 
 def _fill(
@@ -162,7 +189,7 @@ def _find_header(
         | set(_TIME_NAMES if kind.startswith("time") else ())
         for name, kind in columns.items()
     }
-    best, best_score = _Header(0, ",", [], {}), (0, False)
+    best, best_score = _Header(0, ",", [], {}), (0, 0)
     for number, line in enumerate(lines[:_TITLE_LINES], 1):
         for separator in _SEPARATORS:
             split = _split([line.lstrip("# ")[:100_000]], separator)
@@ -175,7 +202,8 @@ def _find_header(
             }
             # Prose above the table splits at its spaces too, so these lose a tie.
             plain = separator != " " and separator in line and not _is_comment(line)
-            if places and (score := (len(places), plain)) > best_score:
+            words = sum(key[:1].isalpha() for key in keys) if plain else 0
+            if places and (score := (len(places), words)) > best_score:
                 best, best_score = _Header(number, separator, titles, places), score
     needed = [name for name, kind in columns.items() if not kind.endswith("?")]
     if not best.places:

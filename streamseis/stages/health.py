@@ -22,7 +22,7 @@ from streamseis.settings.fields import Duration, Section
 from streamseis.times import DAY, SECOND, duration
 
 _STREAMS = Stream("raw"), Stream("marks"), Stream("timing")
-_LONGEST_PART_S = 150
+_LONGEST_PART_S = 300
 #: A window with less coverage is flagged `gaps`, and with more flat samples `flat`.
 _LEAST_COVERAGE, _MOST_FLAT = 0.9, 0.1
 #: Counts. A rounded crest is reached by smaller steps than this; a rail is hit.
