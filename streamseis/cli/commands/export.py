@@ -37,6 +37,10 @@ def export(
     from streamseis.store.reader import Reader
 
     start_ns, end_ns = time_span(start, end)
+    if kind is Format.MSEED:
+        from streamseis.store.miniseed import WAVEFORMS_OF
+
+        table = WAVEFORMS_OF.get(table, table)
     with Reader(store) as reader:
         schema = reader.schema(table)
         recipes = {one.id: one for one in reader.recipes()}
