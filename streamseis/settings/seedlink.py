@@ -25,7 +25,8 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'tls://' if self.tls else ''}{host}:{self.port}"
+        plain = "tcp://" if self.port == 18_500 else ""
+        return f"{'tls://' if self.tls else plain}{host}:{self.port}"
 
 
 def parse_address(text: str) -> Address:

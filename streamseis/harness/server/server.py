@@ -148,7 +148,7 @@ class Server:
     ) -> None:
         try:
             await session.run(reader, self.commands.append)
-        except* (ConnectionError, TimeoutError, ssl.SSLError):
+        except* OSError:
             pass  # The client has gone.
         finally:
             writer.transport.abort()

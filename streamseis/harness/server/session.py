@@ -35,8 +35,8 @@ class Session:
         self._restart = restart
         self._chance = random.Random(f"wire {playback.faults.seed} {number}")
         self._dialogue = Dialogue(playback)
-        #: While a packet is half sent, no reply may cut in.
-        self._stalled = False
+        #: Set while a packet is half sent, when no reply may cut in, and after `END`.
+        self._mute = False
         self._batch = bytearray()
 
     async def run(
@@ -62,7 +62,7 @@ class Session:
                 flow.cancel()
 
     async def _answer(self, line: str) -> None:
-        if not self._stalled:
+        if not self._mute:
             self._write(self._dialogue.answer(line))
             await self._writer.drain()
 
@@ -88,6 +88,9 @@ class Session:
             await self._flush()
         if selection.ends and playback.behaviour.ends:
             self._write(b"END")
+            self._mute = True
+            if self._writer.can_write_eof():
+                self._writer.write_eof()
 
     def _head(self, channel: Channel, record: bytes, count: int) -> bytes:
         sequence = self._playback.first_number + count
@@ -121,13 +124,13 @@ class Session:
 
     async def _stall(self, packet: bytes) -> None:
         cut = self._chance.randrange(1, len(packet))
-        self._stalled = True
+        self._mute = True
         self._batch += packet[:cut]
         await self._flush()
         stall_ns = self._playback.faults.stall_ns
         await asyncio.sleep(math.inf if stall_ns is None else stall_ns / SECOND)
         self._write(packet[cut:])
-        self._stalled = False
+        self._mute = False
 
     async def _flush(self) -> None:
         self._write(self._batch)

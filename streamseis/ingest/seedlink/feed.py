@@ -142,7 +142,7 @@ class Feed:
             self._connections += 1
             self._connected.set()
             try:
-                await self._receive(connection)
+                await self._receive(connection, subscription.dial_up)
             finally:
                 self._connected.clear()
                 self._live = None
@@ -154,7 +154,7 @@ class Feed:
             self._subscriber.dial_up_ended()
         return not subscription.dial_up
 
-    async def _receive(self, connection: Connection) -> None:
+    async def _receive(self, connection: Connection, dial_up: bool) -> None:
         patience_s = self._dialler.settings.stale_after / SECOND
         while (packet := await connection.packet(patience_s)) is not Mark.END:
             header = self._intake.check(packet, self._counts)
@@ -166,6 +166,8 @@ class Feed:
                 log.info("%s: data are coming again", self.server)
             await self._intake.hand_on(header, packet.record, self._counts)
             self.position.advance(header, packet.sequence)
+            if dial_up and self.position.has_reached(self._until_ns or 0):
+                return
 
     async def _watch(self) -> None:
         """Subscribe anew when a station that was refused or unlisted turns up."""

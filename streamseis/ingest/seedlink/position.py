@@ -59,6 +59,12 @@ class Position:
                 for pattern, start_ns in self.starts.items()
             }
 
+    def has_reached(self, time_ns: int) -> bool:
+        """Whether every channel heard so far is at or beyond a time."""
+        return self.last is not None and all(
+            (coverage.time_ns or 0) >= time_ns for coverage in self.channels.values()
+        )
+
     def start_of(self, patterns: Sequence[str]) -> int | None:
         starts = (self.starts[pattern] for pattern in patterns)
         return min((start for start in starts if start is not None), default=None)
