@@ -101,7 +101,7 @@ def separations(
     stacks, residues = (first + second) / 2, unit(first - second)
 
     length = codas.shape[-1]
-    hz = np.fft.rfftfreq(length, 1 / rate_hz)
+    hz = np.arange(length // 2 + 1.0) * rate_hz / length
     spectra = scipy.fft.rfft(codas)
     spectrum = np.maximum((spectra[0] * spectra[1].conj()).real.sum(axis=(0, 1)), 0)
     envelope = np.maximum((first * second).sum(axis=(0, 1)), 0)
@@ -159,7 +159,7 @@ def _freedom(one: tuple[Array, ...], other: tuple[Array, ...]) -> float:
             np.convolve(first, box, "same"),
             np.convolve(second, box, "same"),
         )
-        overlap *= first @ second / max(first.sum() * second.sum(), 1e-300)
+        overlap *= float(first @ second) / max(first.sum() * second.sum(), 1e-300)
     return float(np.clip(1 / max(overlap, 1e-300), 2 * _FITTED, len(one[1])))
 
 

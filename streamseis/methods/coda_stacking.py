@@ -97,7 +97,7 @@ def half_stacks(events: Array, sensors: Sensors, most_lag: int, coda: slice) -> 
     a channel with fewer than two events is zero.
     """
     together = same_sensor(sensors)
-    present = events.any(axis=-1)
+    present = np.asarray(events.any(axis=-1))
     count = present.sum(axis=0)
     energy = np.square(events).sum(axis=-1) @ together
     shares = over(present, np.sqrt(energy) * count)

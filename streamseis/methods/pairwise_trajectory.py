@@ -25,7 +25,7 @@ def pairwise_leg(
     Every fifth stack is compared with all later ones, and each channel is inverted by
     itself. The result is their mean, and its error their standard deviation.
     """
-    stacks = stacks[stacks[:, [0, -1]].any(axis=-1).all(axis=1)]
+    stacks = stacks[stacks[:, 0].any(axis=1) & stacks[:, -1].any(axis=1)]
     if not len(stacks):
         return None
     count = len(serials)

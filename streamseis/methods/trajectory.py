@@ -19,6 +19,8 @@ REACHES = (0, 3, 7, 15)
 #: on what lies near the source, so more channels do not help. This is the scatter found
 #: in finite-difference simulations.
 UNEVEN = 0.12
+#: A squared distance whose noise is below this share of it is not smoothed any more.
+_ENOUGH = 0.1
 #: However clean the codas are, what is left of a change in the source's pulse can mimic
 #: this many wavelengths.
 _FLOOR = 0.01
@@ -60,7 +62,7 @@ def leg_between(
     while it agrees with every narrower estimate (Lepski's rule), so a still source gets
     the benefit and a sudden move is not smeared.
     """
-    channels = np.isfinite(apart.noise_m2[:, [start, end]]).all(axis=1)
+    channels = np.isfinite(apart.noise_m2[:, start] + apart.noise_m2[:, end])
     if not channels.any():
         return None
     found: list[_Squared] = []
@@ -76,7 +78,7 @@ def leg_between(
         if any(abs(wider.value - other.value) > 3 * other.noise for other in found):
             break
         found.append(wider)
-        if reach >= len(times) - 1 or wider.noise < 0.04 * wider.value:
+        if reach >= len(times) - 1 or wider.noise < _ENOUGH * wider.value:
             break
     plain, best = found[0], min(found, key=lambda one: one.null)
     null = float(np.hypot(best.null, (_FLOOR * apart.wavelength_m) ** 2))

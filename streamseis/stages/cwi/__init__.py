@@ -14,7 +14,9 @@ __all__ = ["Settings", "build"]
 
 def build(settings: Settings, setup: Setup) -> list[Stage[Any]]:
     """The one stage. A family counts as young until it has become a template."""
-    matching = setup.section("matching", MatchingSettings) or MatchingSettings()
+    matching = setup.section(
+        "matching", MatchingSettings
+    ) or MatchingSettings.model_validate({})
     if any(template.name == MEAN for template in matching.templates):
         raise SettingError(
             "matching.templates",

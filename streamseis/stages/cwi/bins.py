@@ -56,7 +56,7 @@ def shape_of(row: Occurrence) -> CutShape:
 
 def event_of(row: Occurrence, shape: CutShape, settings: Settings) -> Event:
     data = columns(row.waveforms, 0, shape.length)
-    whole = np.isfinite(data[:, shape.origin : shape.last_usable(settings)]).all(axis=1)
+    whole = np.isfinite(data[:, shape.origin : shape.last_usable(settings)].sum(axis=1))
     names = tuple(name for name, kept in zip(row.channels, whole, strict=True) if kept)
     return Event(row.time, row.cc, names, np.nan_to_num(data[whole]))
 
