@@ -125,12 +125,12 @@ class Subscriber:
         self.heard[:] = [one for one in self.heard if one.topic != mark]
         return self
 
-    def rows(self, table):
-        """A table's messages in the order heard, as strict JSON."""
+    def rows(self, *tables):
+        """The messages of some tables in the order heard, as strict JSON."""
         return [
             json.loads(one.payload, parse_constant=pytest.fail)
             for one in list(self.heard)
-            if one.topic.split("/")[2:3] == [table]
+            if "".join(one.topic.split("/")[2:3]) in tables
         ]
 
     def statuses(self):

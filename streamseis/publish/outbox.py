@@ -5,19 +5,19 @@ import time
 from collections import deque
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 
 from streamseis.publish.position import Position, PositionFiles
 from streamseis.publish.sink import Item, Sink
-from streamseis.publish.told import sift
+from streamseis.publish.told import ALERTS, sift
 from streamseis.rows import Schema
 from streamseis.settings.publishing import Destination
 from streamseis.store.database import existing_file
-from streamseis.store.reader import Reader
+from streamseis.store.reader import Reader, Values
 
 log = logging.getLogger(__name__)
 
-ALERTS = "alerts"
 #: Memory cards wear out. A crash repeats the rows of this long, alerts excepted.
 _SAVE_EVERY_S = 60.0
 #: A server that dies may take with it what it acknowledged in its last moments.
@@ -91,7 +91,7 @@ class Outbox:
         if identity != old.store or last_seq < max(old.cursors.values(), default=0):
             if old.cursors:
                 log.warning("the store was replaced; all its rows will be published")
-            self.position = Position(identity, dropped=old.dropped, told=old.told)
+            self.position = Position(identity, dropped=old.dropped, alerts=old.alerts)
             self._recent.clear()
         self._alerts_done = self._all_done = -1
         self._reader, self._inode = reader, inode
@@ -179,7 +179,7 @@ class Outbox:
         self, reader: Reader, tables: list[Schema], limit: int
     ) -> Batch | None:
         items: list[Item] = []
-        cursors, told, taken = dict(self.position.cursors), self.position.told, 0
+        cursors, memory, taken = dict(self.position.cursors), self.position.alerts, 0
         for schema in tables:
             changes = reader.changes(
                 schema.name, self._cursor(schema.name), limit - taken
@@ -190,13 +190,19 @@ class Outbox:
             cursors[schema.name] = changes[-1].seq
             rows = [Item(schema, c.values, c.withdrawn, c.revised) for c in changes]
             if schema.name == ALERTS:
-                rows, told = sift(rows, told)
-            items += _with_newest(reader, rows) if self._sink.retains else rows
+                newest_of = partial(_newest, reader)
+                rows, notices, memory = sift(rows, memory, newest_of, taken < limit)
+                rows += notices if self._sink.retains else []
+            elif self._sink.retains:
+                rows = _with_newest(reader, rows)
+            items += rows
         if not taken:
             return None
         self.count(now=self.backlog < taken == limit)
         self.backlog = max(self.backlog, taken)
-        return Batch(items, replace(self.position, cursors=cursors, told=told), taken)
+        return Batch(
+            items, replace(self.position, cursors=cursors, alerts=memory), taken
+        )
 
     def delivered(self, batch: Batch, dropped: int) -> None:
         """The server has taken a batch, or refused some of it for good."""
@@ -210,7 +216,7 @@ class Outbox:
         self._recent.append((time.monotonic(), before))
         self.position = replace(batch.position, dropped=before.dropped + dropped)
         self.backlog = max(self.backlog - batch.changes, 0)
-        if self.position.told != before.told:
+        if self.position.alerts != before.alerts:
             self._files.save(self.position)
 
     def _forget_settled(self) -> None:
@@ -237,16 +243,21 @@ class Outbox:
             self._current_at = -float("inf")
 
 
+def _newest(reader: Reader, item: Item) -> Values | None:
+    """The last row that stands in an item's series."""
+    key = dict(zip(item.schema.key[1:], item.series, strict=True))
+    return next(iter(reader.newest(item.schema.name, 1, **key)), None)
+
+
 def _with_newest(reader: Reader, items: list[Item]) -> list[Item]:
     """Mark each series' newest row. If that was withdrawn, add the one before it."""
     places: dict[tuple[object, ...], list[int]] = {}
     for place, item in enumerate(items):
         places.setdefault(item.series, []).append(place)
     marked = list(items)
-    for series, own in places.items():
+    for own in places.values():
         schema = items[own[0]].schema
-        key = dict(zip(schema.key[1:], series, strict=True))
-        newest = next(iter(reader.newest(schema.name, 1, **key)), None)
+        newest = _newest(reader, items[own[0]])
         standing = [p for p in own if items[p].values == newest]
         gone = [p for p in own if items[p].withdrawn]
         if standing and standing[-1] not in gone:

@@ -4,13 +4,13 @@ import json
 import logging
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from streamseis.publish.told import Told
+from streamseis.publish.told import Memory
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ class Position:
     cursors: Mapping[str, int] = field(default_factory=dict)
     #: Rows that the server refused for good.
     dropped: int = 0
-    told: tuple[Told, ...] = ()
+    alerts: Memory = field(default_factory=Memory)
 
 
 class PositionFiles:
@@ -53,8 +53,8 @@ class PositionFiles:
         """Write what has changed. A full disk is no reason to stop publishing."""
         old, new = self._saved, position
         try:
-            if new.told != old.told:
-                _replace(self._alerts, {"told": new.told})
+            if new.alerts != old.alerts:
+                _replace(self._alerts, {"alerts": asdict(new.alerts)})
             if new != old:
                 _replace(
                     self._cursors,

@@ -4,6 +4,7 @@ import hashlib
 import json
 
 from streamseis.publish.sink import Item, escaped, key_text
+from streamseis.publish.told import ALERTS
 
 _OURS = ("revised", "withdrawn")
 _LONGEST_LEVEL = 200
@@ -26,6 +27,10 @@ def message(root: str, item: Item) -> tuple[str, str]:
     """The topic of a row's series under a root, and the row as JSON."""
     values = item.plain(_OURS)
     names = (f"{name}_" if name in _OURS else name for name in item.schema.key[1:])
-    topic = "/".join([root, item.schema.name, *(level(values[n]) for n in names)])
+    branch = item.schema.name
+    if branch == ALERTS and item.revised:
+        # Whoever pages on each message under `alerts` must hear only news.
+        branch = "alert_corrections"
+    topic = "/".join([root, branch, *(level(values[n]) for n in names)])
     values |= {"revised": item.revised, "withdrawn": item.withdrawn}
     return topic, json.dumps(values, allow_nan=False, separators=(",", ":"))

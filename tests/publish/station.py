@@ -131,7 +131,8 @@ def assert_heard(folder, table, subscriber):
     """The last message for each key leaves a subscriber with the store's rows."""
     schema, expected = stored(folder, table)
     found = {}
-    for row in subscriber.rows(table):
+    branches = [table, "alert_corrections"] if table == "alerts" else [table]
+    for row in subscriber.rows(*branches):
         key = tuple(row[name] for name in schema.key)
         found[key] = row
         del row["revised"]

@@ -162,7 +162,7 @@ def test_a_killed_publisher_leaves_its_will_and_repeats_no_alert(
 
 def news(subscriber):
     rows = subscriber.settle().rows("alerts")
-    return [(row["time"][11:16], row["state"]) for row in rows if not row["revised"]]
+    return [(row["time"][11:16], row["state"]) for row in rows]
 
 
 def test_a_rebuilt_store_is_sent_again_but_for_its_alerts(station, target, subscriber):
@@ -184,7 +184,9 @@ def test_a_rebuilt_store_is_sent_again_but_for_its_alerts(station, target, subsc
     assert (len(subscriber.rows("alerts")), len(subscriber.rows("gauge"))) == (3, 4)
 
 
-def test_a_repaired_alert_is_a_correction_and_no_news(station, target, subscriber):
+def test_a_repaired_alert_is_a_correction_and_no_news(
+    station, mosquitto, target, subscriber
+):
     station.put(alert(10))
     for repair in (
         [alert(10, value=2.0)],  # before it was ever sent
@@ -194,6 +196,44 @@ def test_a_repaired_alert_is_a_correction_and_no_news(station, target, subscribe
         station.put(*repair)
         station.drain(mqtt=target)
     assert news(subscriber) == [("00:10", "raised")]
+    assert_heard(station.folder, "alerts", subscriber)
+    assert [row["state"] for row in retained(mosquitto, "alerts")] == ["raised"]
+
+
+UP, DOWN, AGAIN = alert(1), alert(2, "cleared"), alert(3)
+
+
+@pytest.mark.parametrize(
+    ("rounds", "expected"),
+    [
+        ([[UP], [Withdrawal(UP)]], "raised withdrawn"),
+        ([[UP, DOWN, AGAIN], [Withdrawal(AGAIN)]], "raised cleared raised withdrawn"),
+        ([[UP, DOWN], [Withdrawal(DOWN)]], "raised cleared raised"),
+        ([[UP, DOWN], [Withdrawal(UP)]], "raised cleared"),
+        ([[UP], [DOWN, Withdrawal(DOWN)]], "raised"),
+        ([[UP, DOWN], [Withdrawal(UP), alert(0)]], "raised cleared"),
+        (
+            [
+                [UP, DOWN],
+                [Withdrawal(UP), alert(0), Withdrawal(DOWN), alert(4, "cleared")],
+            ],
+            "raised cleared",
+        ),
+        ([[UP, DOWN], [Withdrawal(UP), AGAIN]], "raised cleared raised"),
+        ([[alert(500)], [UP, DOWN]], "raised"),
+        ([[UP], [Withdrawal(UP), alert(0), DOWN, AGAIN]], "raised cleared raised"),
+        ([[UP, DOWN], [Withdrawal(UP), Withdrawal(DOWN)]], "raised cleared"),
+    ],
+)
+def test_a_repair_is_news_only_if_it_changes_the_state(
+    station, mosquitto, target, subscriber, rounds, expected
+):
+    for rows in rounds:
+        for row in rows:
+            station.put(row)
+        station.drain(mqtt=target)
+    assert [state for _, state in news(subscriber)] == expected.split()
+    assert [r["state"] for r in retained(mosquitto, "alerts")] == expected.split()[-1:]
     assert_heard(station.folder, "alerts", subscriber)
 
 
