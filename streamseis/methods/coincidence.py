@@ -94,7 +94,7 @@ def _without_strays(pulses: list[Pulse], rule: Rule) -> list[Pulse]:
         first = pulses[0]
         ahead = next((n for n, p in enumerate(pulses) if p.voter != first.voter), 0)
         lead_ns = pulses[ahead].on_ns - first.on_ns
-        if lead_ns <= rule.hold_ns // 4:
+        if rule.voters == 1 or lead_ns <= rule.hold_ns // 4:
             return pulses
         quorum_ns = _quorum_ns(pulses[ahead:], rule)
         if quorum_ns is None or lead_ns <= 3 * (quorum_ns - pulses[ahead].on_ns):

@@ -122,6 +122,26 @@ def is_dropout(samples: Samples, quiet: int, until: int) -> bool:
     return bool(2 * filled.sum() >= len(samples))
 
 
+def is_recovery(samples: Samples, quiet: int, on: int) -> bool:
+    """Whether nearly constant channels take up a motion at `on` that does not fade."""
+    before, after = samples[:, :quiet], samples[:, on:]
+    ties = np.count_nonzero(before[:, 1:] == before[:, :-1])
+    if 2 * ties <= before.size or after.shape[1] < 4 * SHORTEST_WINDOW:
+        return False
+    after = bridged(after)
+    lasting = after[:, -after.shape[1] // 4 :].var(axis=1) > after.var(axis=1) / 2
+    return bool(2 * lasting.sum() > len(samples))
+
+
+def stands_out(power: Array, quiet: int, onset: int, window: int) -> bool:
+    """Whether a `surprise`, averaged over a window, doubles its highest in the noise."""
+    window = min(window, quiet // 2, len(power) - onset)
+    if window < 1:
+        return False
+    sums = _moving_sums(power[None], window)[0]
+    return bool(sums[onset:].max() > 2 * sums[: quiet - window + 1].max())
+
+
 def are_coherent(samples: Samples, pairs: list[tuple[int, int]], lags: int) -> bool:
     """Whether half of some pairs of rows hold the same wave, up to `lags` apart.
 

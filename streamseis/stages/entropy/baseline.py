@@ -13,7 +13,7 @@ Values = NDArray[np.float32]
 
 #: A channel has a baseline once so many past values are known.
 _FEWEST, _MOST = 16, 240
-#: The baseline is no higher than the median of the last so many.
+#: So many of the last values show what the wind is doing.
 _RECENT = 24
 #: The standard deviation of a normal variable over its median absolute deviation.
 _NORMAL = 1.4826
@@ -34,6 +34,11 @@ def _medians(rows: Values) -> Values:
     known = (ordered == ordered).sum(axis=1)
     middle = ordered[np.arange(len(rows)), known // 2]
     return np.where(known >= _FEWEST, middle, np.nan)
+
+
+def _lately(rows: Values) -> Values:
+    """Each row's median, or that of its last values if this is higher."""
+    return np.fmax(_medians(rows), _medians(rows[:, -_RECENT:]))[:, None]
 
 
 def _means(rows: Values, starts: Sequence[int]) -> tuple[Values, Values]:
@@ -78,16 +83,19 @@ def dips(
     medians = _medians(past)[:, None]
     usual, counts = _means(medians - past, starts)
     usual = usual * np.sqrt(counts)
-    centre = np.fmax(_medians(usual), _medians(usual[:, -_RECENT:]))[:, None]
     changes = np.abs(usual[:, 2:] - usual[:, :-2])
-    scatter = _NORMAL / 2**0.5 * _medians(changes)[:, None]
+    centre, scatter = _lately(usual), _lately(changes) * (_NORMAL / 2**0.5)
     drop, counts = _means(medians - entropy, starts)
     baseline, _ = _means(medians, starts)
     # The mean of skewed values lies off the mean of their medians.
     shift = centre / np.sqrt(counts)
     baseline = baseline - shift
+    if (sigmas := settings.min_sigmas) is None:
+        sigmas = 5 if settings.combine == "array" else 6
+    # Near 1 the entropy has a long tail, and the root of 1 - H does not.
+    needed = sigmas * scatter / np.sqrt(counts)
+    needed += needed**2 / (4 * np.maximum(1 - baseline, 1e-6))
     needed = np.maximum(
-        settings.min_sigmas * scatter / np.sqrt(counts),
-        np.maximum(baseline - settings.max_value, settings.min_prominence),
+        needed, np.maximum(baseline - settings.max_value, settings.min_prominence)
     )
     return Dips(drop - shift, needed, baseline, counts)

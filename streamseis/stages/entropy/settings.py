@@ -58,13 +58,17 @@ class Settings(DetectorSettings):
     min_prominence: float = Field(
         default=0.005, gt=0, lt=1, description="And this far below the median."
     )
-    min_sigmas: float = Field(
-        default=6, ge=0, le=1000, description="And this many times the scatter."
+    min_sigmas: float | None = Field(
+        default=None,
+        ge=0,
+        le=1000,
+        description="And this many times the scatter: by default 5 for an array, and 6 "
+        "for stations, each of which has its own chances to err.",
     )
     width: Span = Field(
         default=(duration("0.05s"), duration("10s")),
-        description="How long a minimum may stay below half the required depth. A wider "
-        "one is wind, unless the stations recorded a coherent wave.",
+        description="How long a minimum may stay below half the required depth. A "
+        "wider one is wind, unless the stations recorded a coherent wave.",
     )
     trace_window: Duration = Field(
         default=duration("10s"),

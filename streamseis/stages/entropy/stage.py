@@ -12,7 +12,7 @@ from streamseis.engine.streams import Stream, Traces, index_at, time_at
 from streamseis.errors import SettingError
 from streamseis.methods.coincidence import Span
 from streamseis.methods.entropy import permutation_entropy
-from streamseis.methods.event_shape import change_point, surprise
+from streamseis.methods.event_shape import change_point, stands_out, surprise
 from streamseis.rows import Row
 from streamseis.segment import Extent
 from streamseis.site import Site
@@ -31,9 +31,6 @@ from streamseis.stages.events.rows import Reason
 from streamseis.times import SECOND, floor_to
 
 _LONGEST_WINDOW_S = 20
-#: Ties lower the entropy too, but only an arrival raises the power by this much,
-#: and by so many times what chance does.
-_LOUDER, _SIGMAS = 1.2, 6
 #: No wave that matters crosses an array much faster.
 _FAST_M_S = 4000
 
@@ -107,7 +104,7 @@ class Entropy(Detector[State, Settings]):
         return found
 
     def _read(self, step: Step, reach_s: float) -> list[Traces]:
-        """The step and one window before it, of the channels with samples in the step."""
+        """The step and a window before it, of the channels that sampled the step."""
         start_ns = step.start_ns - math.ceil(reach_s * SECOND)
         groups = []
         for traces in step.read(self.stream, start_ns, step.end_ns):
@@ -192,11 +189,10 @@ class Entropy(Detector[State, Settings]):
 
         objection: Reason | None = None
         width_ns = span.end_ns - span.start_ns
-        during = power[onset : traces.column_at(end_ns) + 1]
-        chance = _SIGMAS * math.sqrt(2 / (len(during) * len(traces.channels)))
         if width_ns < settings.width[0]:
             objection = "blip"
-        elif during.mean() < max(_LOUDER, 1 + chance):
+        elif not stands_out(power, quiet, onset, settings.window_samples // 4):
+            # Ties and chance lower the entropy too, but do not raise the power.
             objection = "quiet"
         elif width_ns > settings.width[1] and not evidence.coherent(
             settings.max_moveout
@@ -224,8 +220,8 @@ class Entropy(Detector[State, Settings]):
             )
         if slow := sorted(offered.keys() - rates.keys()):
             yield (
-                f"entropy leaves out {', '.join(slow)}, on which its window {too_long}; "
-                "lower entropy.window_samples to use them"
+                f"entropy leaves out {', '.join(slow)}, on which its window "
+                f"{too_long}; lower entropy.window_samples to use them"
             )
         if not rates:
             return
@@ -238,6 +234,7 @@ class Entropy(Detector[State, Settings]):
         window_s = settings.window_samples / max(rates.values())
         if settings.combine == "array" and across_m > _FAST_M_S * window_s:
             yield (
-                f"entropy averages stations {across_m:.0f} m apart, which no wave reaches "
-                f'within one window of {window_s:g} s; set entropy.combine = "stations"'
+                f"entropy averages stations {across_m:.0f} m apart, which no wave "
+                f"reaches within one window of {window_s:g} s; set "
+                'entropy.combine = "stations"'
             )

@@ -88,6 +88,8 @@ class Evidence:
             until = traces.column_at(self.candidate.time_ns) + 2
             if shape.is_dropout(traces.data, quiet, until):
                 return "dropout"
+            if shape.is_recovery(traces.data, quiet, until) and not self.coherent(0):
+                return "dropout"
             window = samples_in(_BLIP_WINDOW_S, traces.rate_hz)
             loud = shape.loudness(traces.data, quiet, window) if shortest_ns else None
             if loud is not None and (span := shape.loud_span(loud, quiet, window)):

@@ -162,8 +162,8 @@ class Events(Stage[State]):
             return Waiting("the detectors have had no samples yet", fails=True)
         if not state.has_watched:
             return Waiting(
-                "no detector could trigger yet: too few channels have run without a gap "
-                "for the long window or the baseline; shorten these, or lower "
+                "no detector could trigger yet: too few channels have run without a "
+                "gap for the long window or the baseline; shorten these, or lower "
                 "min_channels or min_stations",
                 fails=True,
             )

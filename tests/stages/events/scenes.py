@@ -31,7 +31,9 @@ class Scene:
         """A ringing arrival that crosses the array; `peak` is in units of the noise."""
         rows = range(len(self.data)) if rows is None else rows
         span = self.span(at_s, at_s + moveout_s + 12 * decay_s)
-        for row, delay_s in zip(rows, np.linspace(0, moveout_s, len(rows)), strict=True):
+        for row, delay_s in zip(
+            rows, np.linspace(0, moveout_s, len(rows)), strict=True
+        ):
             since = np.maximum(self.times[span] - at_s - delay_s, 0)
             wave = np.sin(2 * np.pi * hz * since) * np.exp(-since / decay_s)
             self.data[row, span] += NOISE * peak * wave
@@ -74,7 +76,9 @@ class Scene:
                 for first in range(start, end, size):
                     time_ns = self.start_ns + round(first * SECOND / self.rate_hz)
                     counts = np.rint(row[first : min(first + size, end)])
-                    found.append(Segment(name, time_ns, self.rate_hz, counts.astype("i4")))
+                    found.append(
+                        Segment(name, time_ns, self.rate_hz, counts.astype("i4"))
+                    )
         return found
 
     def seconds(self, rows):
