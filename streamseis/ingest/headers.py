@@ -159,6 +159,8 @@ def read_layout(data: bytes, at: int = 0, unstated: int | None = None) -> Layout
     length = _length_2(data, at, chain) or unstated
     if length is None or len(data) < at + length:
         raise Unfinished("the record is cut short")
+    if chain.end > length:
+        raise BadRecord("the blockettes reach beyond the record")
     fixed = _FIXED_2[order].unpack_from(data, at + 20)
     fraction, count, factor, multiplier, activity, correction, payload, _ = fixed[5:]
     if fraction > 10_000:
@@ -175,7 +177,7 @@ def read_layout(data: bytes, at: int = 0, unstated: int | None = None) -> Layout
         start_ns += microseconds * 1000
     if offset := blockettes.get(100):
         rate_hz = struct.unpack_from(order + "f", data, at + offset + 4)[0] or rate_hz
-    channel = _channel_2(bytes(data[at + 8 : at + 20]))
+    channel = channel_of(bytes(data[at + 8 : at + 20]))
     header = _header(channel, start_ns, rate_hz, count, length, encoding, 2, quality)
     if header.is_waveform and payload < 48:
         raise BadRecord("the samples are said to lie within the header")
@@ -255,7 +257,8 @@ def _nominal_rate(factor: int, multiplier: int) -> float:
 
 
 @lru_cache(maxsize=4096)
-def _channel_2(codes: bytes) -> str:
+def channel_of(codes: bytes) -> str:
+    """The name in bytes 8 to 19 of a version 2 header."""
     text = codes.decode("latin-1")
     return channel_name(text[10:], text[:5], text[5:7], text[7:10])
 
