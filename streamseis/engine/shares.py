@@ -6,7 +6,7 @@ ones. So a stage that is wrong about its memory loses time, and never changes a 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -71,10 +71,15 @@ class _Collector:
         raise LookupError("a stage that reads its history cannot declare `warmup_ns`")
 
 
-def has_reached(engine: Engine, names: Sequence[str], time_ns: int) -> bool:
-    """Whether the named stages have done all their steps that end by a time."""
+def approach(
+    engine: Engine, names: Iterable[str], time_ns: int, complete_ns: int
+) -> bool:
+    """Move one slice; say whether the named stages have done all they can by a time."""
+    engine.advance(complete_ns, time_ns)
     drivers = (engine.drivers[name] for name in names)
-    return all(d.done_ns >= floor_to(time_ns, d.stage.needs.step_ns) for d in drivers)
+    return engine.clock_ns >= complete_ns or all(
+        one.done_ns >= floor_to(time_ns, one.stage.needs.step_ns) for one in drivers
+    )
 
 
 def do_share(stages: Sequence[Stage[Any]], source: Source, share: Share) -> Done:
@@ -90,10 +95,8 @@ def do_share(stages: Sequence[Stage[Any]], source: Source, share: Share) -> Done
     engine = Engine(shared, source, collector, outset, notices.append)
 
     def run_to(time_ns: int) -> Checkpoint:
-        while engine.clock_ns < share.complete_ns and not has_reached(
-            engine, list(warmups), time_ns
-        ):
-            engine.advance(share.complete_ns, time_ns)
+        while not approach(engine, warmups, time_ns, share.complete_ns):
+            pass
         return engine.checkpoint()
 
     before = engine.checkpoint() if outset.checkpoint else run_to(share.start_ns)

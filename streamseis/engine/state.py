@@ -99,10 +99,10 @@ def freeze(value: Any, roots: Iterable[type]) -> Frozen:
             return ["fraction", item.numerator, item.denominator]
         if isinstance(item, np.generic):
             return ["scalar", array(np.asarray(item))]
-        if classes.get(kind.__name__) is kind:
-            fields = {name: pack(getattr(item, name)) for name in _field_names(kind)}
-            return ["record", kind.__name__, fields]
-        raise TypeError(f"a state cannot hold {kind.__name__}; see Stage")
+        if kind not in classes.values():
+            raise TypeError(f"a state cannot hold {kind.__name__}; see Stage")
+        fields = {name: pack(getattr(item, name)) for name in _field_names(kind)}
+        return ["record", kind.__name__, fields]
 
     return Frozen(json.dumps(pack(value), separators=(",", ":")), blobs)
 

@@ -142,13 +142,17 @@ class Pipeline:
         try:
             work(self.engine)
         except StageFailure as failure:
-            log.debug("%s", failure, exc_info=True)
-            pause = failures.add_pause(self.writer, failure)
-            skipped = roughly(pause.end_ns - pause.start_ns)
-            self.tell(f"{failure}; it leaves out {skipped}, and the others go on")
-            self._build(retry=False)
+            self.isolate(failure)
             return False
         return True
+
+    def isolate(self, failure: StageFailure) -> None:
+        """Go back to the last checkpoint, with an engine that passes over a failure."""
+        log.debug("%s", failure, exc_info=failure)
+        pause = failures.add_pause(self.writer, failure)
+        skipped = roughly(pause.end_ns - pause.start_ns)
+        self.tell(f"{failure}; it leaves out {skipped}, and the others go on")
+        self._build(retry=False)
 
     def advance(self, until_ns: int) -> bool:
         """Move one slice towards a time, and say whether that is reached."""

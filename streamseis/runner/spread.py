@@ -4,11 +4,13 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from streamseis import __version__
 from streamseis.engine.core import Checkpoint, Engine
-from streamseis.engine.shares import Done, Share, has_reached, take_share, warmups_ns
+from streamseis.engine.driver import StageFailure
+from streamseis.engine.shares import Done, Share, approach, take_share, warmups_ns
 from streamseis.ingest.archive import Archive
 from streamseis.runner.crew import Job, work
 from streamseis.runner.manifest import files_of
@@ -48,9 +50,12 @@ class Spread:
         if not self._shared:
             self._pipeline.tell("no stage of this configuration can use the workers")
             return
-        # A stage that fails takes the engine back, and the shares begin anew.
-        while not (yield from self._pass(self._pipeline.engine)):
-            pass
+        while True:
+            try:
+                yield from self._pass(self._pipeline.engine)
+                break
+            except StageFailure as failure:
+                self._pipeline.isolate(failure)
         self._pipeline.engine.attend([*self._shared, *self._rest])
 
     def _workers(self) -> int:
@@ -98,20 +103,27 @@ class Spread:
         except Exception:
             return None
 
-    def _pass(self, engine: Engine) -> Generator[None, None, bool]:
+    def _pass(self, engine: Engine) -> Iterator[None]:
         shares = self._shares(engine)
         ahead: deque[tuple[Share, Any]] = deque()
         engine.attend(self._rest)
         while True:
-            room = 3 * max(self._workers(), 1) - len(ahead)
-            for _, share in zip(range(room), shares, strict=False):
-                ahead.append((share, self._submit(share)))
+            room = max(3 * max(self._workers(), 1) - len(ahead), 0)
+            ahead.extend((share, self._submit(share)) for share in islice(shares, room))
             if not ahead:
-                return True
+                return
             share, future = ahead.popleft()
             done = yield from self._await(future)
-            if not (yield from self._apply(engine, share, done)):
-                return False
+            if done is None or not self._take(engine, done):
+                engine.attend([*self._shared, *self._rest])
+                limits_ns = share.end_ns, share.complete_ns
+                while not approach(engine, self._shared, *limits_ns):
+                    yield
+                engine.attend(self._rest)
+            until_ns = min(share.end_ns, share.complete_ns)
+            while engine.clock_ns < until_ns:
+                engine.advance(until_ns)
+                yield
 
     def _await(self, future: Any) -> Generator[None, None, Done | None]:
         """A share's outcome, or None if it has to be done here."""
@@ -135,34 +147,13 @@ class Spread:
         self._pipeline.tell(f"{problem}. That share of the work is done here")
         return None
 
-    def _apply(
-        self, engine: Engine, share: Share, done: Done | None
-    ) -> Generator[None, None, bool]:
-        pipeline, misfits = self._pipeline, list[str]()
-        if done is not None:
-            if not pipeline.attempt(lambda e: misfits.extend(take_share(e, done))):
-                return False
-            for notice in done.notices:
-                pipeline.tell(notice)
-            for name in misfits:
-                pipeline.tell(
-                    f"{name} remembered more than a worker's warm-up gave it; such "
-                    "shares are done here, which costs only time"
-                )
-        if done is None or misfits:
-            engine.attend([*self._shared, *self._rest])
-            while engine.clock_ns < share.complete_ns and not has_reached(
-                engine, self._shared, share.end_ns
-            ):
-                if not pipeline.attempt(
-                    lambda e: e.advance(share.complete_ns, share.end_ns)
-                ):
-                    return False
-                yield
-            engine.attend(self._rest)
-        until_ns = min(share.end_ns, share.complete_ns)
-        while engine.clock_ns < until_ns:
-            if not pipeline.attempt(lambda e: e.advance(until_ns)):
-                return False
-            yield
-        return True
+    def _take(self, engine: Engine, done: Done) -> bool:
+        misfits = take_share(engine, done)
+        for notice in done.notices:
+            self._pipeline.tell(notice)
+        for name in misfits:
+            self._pipeline.tell(
+                f"{name} remembered more than a worker's warm-up gave it; such shares "
+                "are done here, which costs only time"
+            )
+        return not misfits

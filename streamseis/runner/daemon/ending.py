@@ -33,7 +33,8 @@ class Ending:
             for channel, one in standings.items()
             if one.reach_ns is not None and one.reach_ns >= self._until_ns
         }
-        if not there and not all(link.connected for link in links):
+        fetching = any(link.catching_up for link in links)
+        if not there and (fetching or not all(link.connected for link in links)):
             self._heard_ns = time.monotonic_ns()
         quiet_ns = time.monotonic_ns() - self._heard_ns
         if quiet_ns >= max(self._max_wait_ns, _QUIET_NS):
@@ -42,5 +43,6 @@ class Ending:
             quiet_ns >= _QUIET_NS
             and len(there) == len(standings) > 0
             and self._expected <= set(map(station_of, there))
-            and all(link.records and not link.catching_up for link in links)
+            and all(link.records for link in links)
+            and not fetching
         )

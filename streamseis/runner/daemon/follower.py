@@ -18,7 +18,7 @@ from streamseis.runner.summary import Summary, summarise
 from streamseis.settings.seedlink import SeedLinkSettings
 from streamseis.store.database import FullStore
 from streamseis.store.writer import Writer
-from streamseis.times import DAY, EARLIEST, LATEST, format_time
+from streamseis.times import DAY, EARLIEST, LATEST, MINUTE, format_time
 
 log = logging.getLogger(__name__)
 
@@ -98,7 +98,8 @@ class Follower:
                     self._set_up()
                     sound = True
                 if self._stop.is_set():
-                    return self._shut()
+                    self._shut()
+                    return None
                 if summary := self._round():
                     return summary
             except FullStore as error:
@@ -253,7 +254,14 @@ class Follower:
         self.held.reached_ns = max(self.held.reached_ns, end_ns)
         self._keep_held()
         self.holdings.note()
-        self._commit(0, "finished", tell=True)
         extents = self.holdings.archive.extents()
+        ends = {e.channel: e.end_ns for e in extents if e.start_ns < self._until_ns}
+        for channel, last_ns in ends.items():
+            if last_ns < self._until_ns - MINUTE:
+                self.pipeline.tell(
+                    f"{channel} came only up to {format_time(last_ns)}; if there is "
+                    "more, the same command will fetch it"
+                )
+        self._commit(0, "finished", tell=True)
         span_ns = data_span(extents, self.held.start_ns, end_ns, self.pipeline.tell)
         return summarise(self.pipeline, span_ns or (end_ns, end_ns), complete=True)
