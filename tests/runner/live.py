@@ -1,5 +1,7 @@
-"""Runs the daemon in a thread, and looks into its store meanwhile."""
+"""Runs the daemon in a thread or a process, and looks into its store meanwhile."""
 
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -63,3 +65,27 @@ def daemon(text, store):
         finally:
             stop.set()
         job.result()
+
+
+@contextmanager
+def started(*arguments, prelude="", **options):
+    """A command in the background, which is ended afterwards."""
+    program = f"{prelude}\nfrom streamseis.cli.main import main; main()"
+    with subprocess.Popen(
+        [sys.executable, "-c", program, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        **options,
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def served(*arguments):
+    """Gives the port."""
+    with started("serve", *arguments, "--port", 0) as server:
+        yield int(server.stdout.readline().rpartition(":")[2])

@@ -16,33 +16,9 @@ import pytest
 from streamseis.harness.sites.folder import pack_records
 from streamseis.ingest.archive import read_waveforms
 from tests.contract.rig import differences
-from tests.runner.live import Watched, live_text
+from tests.runner.live import Watched, live_text, served, started
 from tests.runner.small import CONFIG, at
 from tests.servers import wait_until
-
-
-@contextmanager
-def started(*arguments, prelude="", **options):
-    """A command in the background, which is ended afterwards."""
-    program = f"{prelude}\nfrom streamseis.cli.main import main; main()"
-    with subprocess.Popen(
-        [sys.executable, "-c", program, *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        **options,
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-@contextmanager
-def served(*arguments):
-    """Gives the port."""
-    with started("serve", *arguments, "--port", 0) as server:
-        yield int(server.stdout.readline().rpartition(":")[2])
 
 
 def test_the_real_day_is_the_same_live_and_one_sample_shows(field_data, tmp_path, cli):
