@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,8 +81,9 @@ def batched(records: Records) -> list[Records]:
     return [records[first:end] for first, end in pairwise(_edges(cuts))]
 
 
-def _joinable(rate_hz: float) -> bool:
-    return rate_hz == int(rate_hz) and SECOND % int(rate_hz) == 0
+def _joinable(rate_hz: Any) -> Any:
+    """Whether a rate, or each of an array, is whole and has a whole period."""
+    return (rate_hz % 1 == 0) & (SECOND % rate_hz == 0)
 
 
 def decode_batch(
@@ -99,9 +101,21 @@ def decode_batch(
     channel = records["channel"]
     if channel.min() != channel.max():
         records = records.take(np.argsort(channel, kind="stable"))
-    cuts = records["start_ns"][1:] != records["end_ns"][:-1]
-    for name in ("channel", "rate_hz", "quality", "encoding"):
-        cuts |= records[name][1:] != records[name][:-1]
+    segments = []
+    encoding = records["encoding"]
+    for first, end in pairwise(_edges(encoding[1:] != encoding[:-1])):
+        alike = records[first:end]
+        samples, sound = _unpacked(alike, data, base)
+        for at in np.flatnonzero(~sound).tolist():
+            unsound(alike["offset"].item(at), alike["length"].item(at))
+        segments += _segments(alike, channels, samples, sound)
+    return segments
+
+
+def _unpacked(
+    records: Records, data: bytes, base: int
+) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """The samples of records of one encoding, and which of the records are sound."""
     payloads = list(
         zip(
             (records["offset"] - base + records["payload"]).tolist(),
@@ -110,27 +124,44 @@ def decode_batch(
             strict=True,
         )
     )
-    before = [0, *np.cumsum(records["count"]).tolist()]
-    facts = [records[name] for name in ("channel", "start_ns", "rate_hz", "quality")]
-    segments = []
-    spans = list(pairwise(_edges(cuts)))[::-1]
-    while spans:
-        first, end = spans.pop()
-        number, start_ns, rate_hz, quality = (fact.item(first) for fact in facts)
-        if end - first == 1 or _joinable(rate_hz):
-            dtype = ENCODINGS[payloads[first][3]].dtype
-            samples = np.empty(before[end] - before[first], dtype)
-            if unpack(data, payloads[first:end], samples):
-                known = quality if quality >= 0 else None
-                segments.append(
-                    Segment(channels[number], start_ns, rate_hz, samples, known)
-                )
-                continue
-        if end - first == 1:
-            unsound(records["offset"].item(first), records["length"].item(first))
-        else:
-            spans += [(one, one + 1) for one in reversed(range(first, end))]
-    return segments
+    samples = np.empty(records["count"].sum(), ENCODINGS[payloads[0][3]].dtype)
+    if unpack(data, payloads, samples):
+        return samples, np.ones(len(records), bool)
+    shares = np.split(samples, np.cumsum(records["count"])[:-1])
+    pairs = zip(payloads, shares, strict=True)
+    return samples, np.array([unpack(data, [one], share) for one, share in pairs])
+
+
+def _segments(
+    records: Records,
+    channels: Sequence[str],
+    samples: NDArray[Any],
+    sound: NDArray[np.bool_],
+) -> list[Segment]:
+    names = ("channel", "rate_hz", "quality")
+    cuts = records["start_ns"][1:] != records["end_ns"][:-1]
+    cuts |= ~(sound[1:] & sound[:-1] & _joinable(records["rate_hz"][1:]))
+    for name in names:
+        cuts |= records[name][1:] != records[name][:-1]
+    edges = _edges(cuts)
+    firsts = records.take(edges[:-1])
+    before = np.concatenate(([0], np.cumsum(records["count"])))[edges].tolist()
+    return [
+        Segment(
+            channels[number],
+            start_ns,
+            rate_hz,
+            samples[first:end],
+            quality if quality >= 0 else None,
+        )
+        for number, rate_hz, quality, start_ns, (first, end), kept in zip(
+            *(firsts[name].tolist() for name in (*names, "start_ns")),
+            pairwise(before),
+            sound[edges[:-1]].tolist(),
+            strict=True,
+        )
+        if kept
+    ]
 
 
 def joined(segments: Iterable[Segment]) -> list[Segment]:

@@ -8,6 +8,9 @@ from streamseis.times import HOUR, MINUTE
 
 V = TypeVar("V")
 
+#: Rounds after which an unused value goes, although there is room for it.
+_LONGEST_IDLE = 1000
+
 
 class Recent(Generic[V]):
     """Keeps values up to a size in bytes, dropping the longest unused.
@@ -40,9 +43,9 @@ class Recent(Generic[V]):
             self._size -= self._entries.popitem(last=False)[1][1]
 
     def next_round(self) -> None:
-        while self._size > self._budget:
+        while self._entries:
             _, size, used = next(iter(self._entries.values()))
-            if used >= self._round:
+            if self._round - used < (1 if self._size > self._budget else _LONGEST_IDLE):
                 break
             self._entries.popitem(last=False)
             self._size -= size

@@ -16,6 +16,7 @@ from streamseis.ingest.headers import (
     Layout,
     Unfinished,
     capacity,
+    channel_of,
     day_seconds,
     is_time,
     read_chain,
@@ -72,21 +73,23 @@ class Scan:
     singles: list[tuple[int, Layout]] = field(default_factory=list)
     runs: list[Records] = field(default_factory=list)
 
-    def row(self, offset: int, layout: Layout) -> tuple[Any, ...]:
-        header = layout.header
-        return (
-            *(offset, header.start_ns, header.end_ns, header.rate_hz),
-            *(header.length, layout.payload, header.count),
-            self.channels.setdefault(header.channel, len(self.channels)),
-            *(layout.encoding, layout.swap),
-            -1 if header.timing_quality is None else header.timing_quality,
-            header.version,
-        )
-
     def records(self) -> Records:
         """All waveform records, in no particular order."""
-        singles = np.array([self.row(*single) for single in self.singles], RECORD)
-        return np.concatenate([*self.runs, singles], dtype=RECORD)
+        singles = [
+            _row(offset, layout, self.channels[layout.header.channel])
+            for offset, layout in self.singles
+        ]
+        return np.concatenate([*self.runs, np.array(singles, RECORD)], dtype=RECORD)
+
+
+def _row(offset: int, layout: Layout, channel: int) -> tuple[Any, ...]:
+    header = layout.header
+    quality = -1 if header.timing_quality is None else header.timing_quality
+    return (
+        *(offset, header.start_ns, header.end_ns, header.rate_hz),
+        *(header.length, layout.payload, header.count, channel),
+        *(layout.encoding, layout.swap, quality, header.version),
+    )
 
 
 def find_record(data: bytes, start: int, end: int) -> int | None:
@@ -199,8 +202,8 @@ def _take_run(
     """Take version 2 records of one length as arrays; say how many.
 
     One record of each shape is parsed in full. The others differ from it only in their
-    time, count and timing quality. Anything else ends the run, and is left to `scan`
-    together with the record before it.
+    codes, time, count and timing quality. Anything else ends the run, and is left to
+    `scan` together with the record before it.
     """
     count = (limit - at) // length
     grid = np.frombuffer(data, np.uint8, count * length, at).reshape(count, length)
@@ -221,7 +224,7 @@ def _take_run(
         words = words[:, : len(mask)] & mask
         alike = (words == words[0]).all(axis=1)
         same, pending = pending[alike], pending[~alike]
-        part = np.full(len(same), np.array(found.row(0, layout), RECORD))
+        part = np.array([_row(0, layout, 0)], RECORD).repeat(len(same))
         sound = _fill(part, heads if len(same) == count else heads[same], layout, chain)
         rows[same] = part
         if not sound.all():
@@ -231,14 +234,25 @@ def _take_run(
     count = max((int(pending[0]) if len(pending) else count) - 1, 0)
     rows = rows[:count].copy()
     rows["offset"] = base + at + length * np.arange(count)
-    found.runs.append(rows)
+    if count:
+        rows["channel"] = _channel_numbers(heads[:count], found.channels)
+        found.runs.append(rows)
     return count
+
+
+def _channel_numbers(heads: NDArray[np.uint8], known: dict[str, int]) -> NDArray[Any]:
+    codes = np.ascontiguousarray(heads[:, 8:20]).view("S12").ravel()
+    changes = np.concatenate(([True], codes[1:] != codes[:-1]))
+    distinct, which = np.unique(codes[changes], return_inverse=True)
+    names = (channel_of(one.ljust(12, b"\0")) for one in distinct.tolist())
+    numbers = np.array([known.setdefault(name, len(known)) for name in names])
+    return numbers[which][np.cumsum(changes) - 1]
 
 
 def _shape_mask(chain: Chain) -> NDArray[np.uint64]:
     """The bits of a header that records of one shape share."""
     mask = np.zeros(-(-chain.end // 8) * 8, np.uint8)
-    mask[6:20] = mask[32:36] = mask[44:48] = 255
+    mask[6:8] = mask[32:36] = mask[44:48] = 255
     for kind, offset in chain.blockettes.items():
         mask[offset : offset + {100: 8, 1000: 7}.get(kind, 4)] = 255
     return mask.view(np.uint64)

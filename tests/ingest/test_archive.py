@@ -60,6 +60,18 @@ def test_two_day_files_with_creeping_stamps_give_the_results_of_one(tmp_path):
     assert [(row["coverage"], row["gaps"]) for row in two] == [(1, 0), (1, 0)]
 
 
+@pytest.mark.fault(8)
+def test_a_leap_second_costs_that_second_and_no_more(tmp_path):
+    seconds = [pack(noise(100, n), START + n * SECOND)[0] for n in range(1200)]
+    stamp = struct.pack(">HHBBB", 2024, 60, 23, 59, 60)
+    seconds.insert(600, patched(pack(noise(100))[0], 20, stamp))
+    before, after = drive("", read_waveforms(saved(tmp_path / "a", seconds))).rows(
+        "health"
+    )
+    assert (before["coverage"], after["gaps"]) == (1, 1)
+    assert after["coverage"] == pytest.approx(599 / 600)
+
+
 @pytest.mark.fault(10)
 @pytest.mark.parametrize("count", [10, 200])
 @pytest.mark.parametrize(

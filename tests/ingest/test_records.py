@@ -135,7 +135,8 @@ def test_any_bytes_give_a_bounded_result_or_a_bad_record(data):
 def test_scanning_as_arrays_finds_what_scanning_one_by_one_does(edits, at, junk):
     pair = zip(
         pack(noise(6000), length=256, quality=90)[:40],
-        pack(noise(6000), START + 37_000, "XX.B.10.HHN", 99.9999, length=256),
+        pack(noise(3000), START + 37_000, "XX.B.10.HHN", 99.9999, length=256)[:20]
+        + pack(noise(3000), channel="YY.C..HHE", length=256, quality=70),
         strict=False,
     )
     data = b"".join(record for two in pair for record in two)
