@@ -46,15 +46,6 @@ class RunningStack:
         """The stack at the size of a typical member; NaN where no member had data."""
         return self.mean * np.exp(self.tally[:, 1:])
 
-    @property
-    def scatter(self) -> NDArray[np.float64]:
-        """By channel, the members' variance about `mean`; 1 while there is only one."""
-        known = np.maximum((self.mean == self.mean).sum(axis=1), 1)
-        shared = np.nansum(np.square(self.mean, dtype=np.float64), axis=1) / known
-        count = np.minimum(self.tally[:, 0], MEMORY)
-        unbiased = np.maximum(1 - shared, 0) * count / np.maximum(count - 1, 1)
-        return np.where(count > 1, unbiased, 1)
-
     def plus(
         self, channels: tuple[str, ...], member: NDArray[np.float32]
     ) -> "RunningStack":

@@ -72,22 +72,15 @@ def window_starts(waveforms: NDArray[np.float32], frame: Frame) -> NDArray[np.in
     return np.minimum(np.maximum(first - short // 2, 0), frame.moveout)
 
 
-def clear_channels(
-    stack: NDArray[np.float32], scatter: NDArray[np.floating], frame: Frame, fewest: int
-) -> tuple[int, ...]:
-    """The rows of a stack on which its members stand out about as well as on the best.
-
-    With the stack's power `S` in a window and the members' variance `N` about it, a
-    member correlates at `sqrt(S / (S + N))`. A channel far from the source would only
-    lower a template's mean, so those under 0.8 of the `fewest`-th best are left out.
-    """
-    starts = window_starts(stack, frame)[:, None] + np.arange(frame.window)
-    power = np.take_along_axis(stack, starts, axis=1).var(axis=1, dtype=np.float64)
-    live = np.flatnonzero(power > 0)
-    if not len(live):
-        return ()
-    cc = np.sqrt(power[live] / (power[live] + scatter[live]))
-    return tuple(live[cc >= 0.8 * np.sort(cc)[-fewest:][0]].tolist())
+def unit_windows(
+    waveforms: NDArray[np.float32], starts: NDArray[np.intp], length: int
+) -> NDArray[np.float64]:
+    """Each row's window with zero mean and unit norm; zero if flat or with a gap."""
+    rows = np.arange(len(starts))[:, None]
+    windows = waveforms[rows, starts[:, None] + np.arange(length)].astype(np.float64)
+    windows -= windows.mean(axis=1, keepdims=True)
+    norms = np.sqrt(np.einsum("cn,cn->c", windows, windows))[:, None]
+    return np.divide(windows, norms, np.zeros_like(windows), where=norms > 0)
 
 
 class Print(NamedTuple):
@@ -98,15 +91,13 @@ class Print(NamedTuple):
     starts: NDArray[np.intp]
 
 
-def print_of(waveforms: NDArray[np.float32], frame: Frame) -> Print:
+def print_of(
+    waveforms: NDArray[np.float32], starts: NDArray[np.intp], frame: Frame
+) -> Print:
     """From channels by `frame.width` samples. A window with a gap matches nothing."""
-    starts = window_starts(waveforms, frame)
     inside = np.arange(len(starts))[:, None], starts[:, None] + np.arange(frame.window)
-    windows = waveforms[inside].astype(np.float64)
-    windows -= windows.mean(axis=1, keepdims=True)
-    norms = np.sqrt(np.einsum("cn,cn->c", windows, windows))[:, None]
     placed = np.zeros((len(starts), frame.size), np.float32)
-    placed[inside] = np.divide(windows, norms, np.zeros_like(windows), where=norms > 0)
+    placed[inside] = unit_windows(waveforms, starts, frame.window)
     return Print(scipy.fft.rfft(placed).conj().T, starts)
 
 
@@ -136,12 +127,17 @@ class Probe:
         level = (self._filled * gains).astype(np.float32)
         return np.ascontiguousarray(scipy.fft.rfft(level, frame.size)[:, frame.bins].T)
 
-    def compare(self, stored: Print, channels: int, floor: float) -> Likeness | None:
-        """Align on the best so many channels; None if the worst is below `floor`."""
+    def compare(
+        self, stored: Print, trusted: NDArray[np.bool_], channels: int, floor: float
+    ) -> Likeness | None:
+        """Align on the best so many trusted channels; None if one is below `floor`."""
         frame, lags = self._frame, 2 * self._frame.margin + 1
         sums = scipy.fft.irfft(self._spectra * stored.spectra.T, frame.size)[:, :lags]
         rows = np.arange(len(sums))[:, None]
-        cc = sums * self._weights[rows, stored.starts[:, None] + np.arange(lags)]
+        every = sums * self._weights[rows, stored.starts[:, None] + np.arange(lags)]
+        cc = every[trusted]
+        if len(cc) < channels:
+            return None
         coarse = np.sort(cc, axis=0)[-channels:].sum(axis=0)[TAPS:-TAPS]
         # At few samples a period, the best sample may belong to a neighbouring cycle.
         peaks = np.argsort(coarse)[-6:] + TAPS
@@ -152,8 +148,10 @@ class Probe:
             return None
         weighted = np.maximum(fine[:, peak, phase], 0) ** 4 @ cc
         position = float(refine_peaks(weighted, peaks[peak : peak + 1])[0][0])
-        found = np.minimum(values_at(cc, position), 1)
-        return Likeness(position, found) if (found >= floor).sum() >= channels else None
+        found = np.minimum(values_at(every, position), 1)
+        if (found[trusted] >= floor).sum() < channels:
+            return None
+        return Likeness(position, found)
 
 
 class Library:

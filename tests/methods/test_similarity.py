@@ -6,14 +6,15 @@ from streamseis.methods.similarity import (
     Frame,
     Library,
     Probe,
-    clear_channels,
     print_of,
+    window_starts,
 )
 from streamseis.methods.subsample import cut_at
 from tests.stages.families.planted import Source
 
 FRAME = Frame(window=150, ahead=15, moveout=60, lag=50, band=(0.1, 0.4))
 DELAYS_S = (0, 0.1, 0.2, 0.3, 0.4, 0.25)
+ALL = np.ones(6, bool)
 
 
 def sampled(source, first, count):
@@ -23,7 +24,8 @@ def sampled(source, first, count):
 
 
 def stored(source):
-    return print_of(sampled(source, 0, FRAME.width), FRAME)
+    waveforms = sampled(source, 0, FRAME.width)
+    return print_of(waveforms, window_starts(waveforms, FRAME), FRAME)
 
 
 def event(source, late=0.0, noise=1e-3):
@@ -34,7 +36,7 @@ def event(source, late=0.0, noise=1e-3):
 @pytest.mark.parametrize("late", [-41.7, -0.5, 0, 0.25, 13.37])
 def test_the_lag_is_found_to_a_hundredth_of_a_sample(late):
     source = Source(1, DELAYS_S)
-    found = Probe(event(source, late), FRAME).compare(stored(source), 4, 0.9)
+    found = Probe(event(source, late), FRAME).compare(stored(source), ALL, 4, 0.9)
     assert found.position - FRAME.margin == pytest.approx(late, abs=0.01)
     assert found.cc.min() > 0.99
 
@@ -42,7 +44,8 @@ def test_the_lag_is_found_to_a_hundredth_of_a_sample(late):
 def test_the_same_waveforms_with_other_moveouts_do_not_match():
     moved = Source(1, DELAYS_S[::-1])
     assert (
-        Probe(event(moved), FRAME).compare(stored(Source(1, DELAYS_S)), 4, 0.7) is None
+        Probe(event(moved), FRAME).compare(stored(Source(1, DELAYS_S)), ALL, 4, 0.7)
+        is None
     )
 
 
@@ -51,8 +54,8 @@ def test_only_so_many_channels_need_to_agree():
     waveforms = event(source, 3.3)
     waveforms[0], waveforms[1] = np.nan, 100 * event(Source(2))[1]
     probe = Probe(waveforms, FRAME)
-    assert probe.compare(stored(source), 5, 0.9) is None
-    found = probe.compare(stored(source), 4, 0.9)
+    assert probe.compare(stored(source), ALL, 5, 0.9) is None
+    found = probe.compare(stored(source), ALL, 4, 0.9)
     assert found.position - FRAME.margin == pytest.approx(3.3, abs=0.01)
 
 
@@ -92,13 +95,3 @@ def test_a_stack_follows_its_members_and_ignores_scraps():
         stack = stack.plus(("Z",), member)
     stack = stack.plus(("Z",), np.float32([[np.nan, np.nan, np.nan, 9]]))
     assert stack.waveforms == pytest.approx(new, abs=0.02)
-
-
-def test_channels_that_hold_mostly_noise_are_not_clear():
-    rng = np.random.default_rng(0)
-    signal = sampled(Source(1), 0, FRAME.width) * np.c_[[9, 9, 0.3, 9, 0, 9]]
-    stack = RunningStack.empty(FRAME.width)
-    for _ in range(30):
-        member = np.float32(signal + rng.normal(size=signal.shape))
-        stack = stack.plus(tuple("abcdef"), member)
-    assert clear_channels(stack.mean, stack.scatter, FRAME, 3) == (0, 1, 3, 5)

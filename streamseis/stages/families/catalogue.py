@@ -2,32 +2,33 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.engine.streams import Traces
 from streamseis.methods.running_stack import rows_for
-from streamseis.methods.similarity import Library, Likeness, Print, Probe, print_of
-from streamseis.methods.subsample import columns
+from streamseis.methods.similarity import (
+    Library,
+    Likeness,
+    Print,
+    Probe,
+    print_of,
+    unit_windows,
+)
+from streamseis.methods.subsample import columns, cut_at
 from streamseis.stages.families.layout import Layout
 from streamseis.stages.families.settings import DEFAULT_CHANNELS, Settings
+from streamseis.stages.families.windows import Waveform, Windows
+from streamseis.stages.matching.cuts import rate_of
+from streamseis.times import SECOND
 
 #: So many of the best-ranked waveforms are compared channel by channel.
 _SHORTLIST = 8
 #: The rank of a true link is above this share of its summed cc.
 _LEAST_RANK = 0.4
-#: A family's members are tried if its reference reaches this share of `min_cc`.
+#: Waveforms that reach this share of `min_cc` are akin, if not linked.
 _NEAR = 0.55
-
-
-@dataclass(frozen=True)
-class Waveform:
-    """Channels by the columns of the layout's frame."""
-
-    channels: tuple[str, ...]
-    data: NDArray[np.float32]
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,13 @@ class Group:
     name: str
     #: The stack as it was when last looked at; it changes far less often.
     reference: Waveform
+    windows: Windows
     #: The last linked member, which keeps up with a source that moves.
     latest: Waveform
     #: Earlier members at the family's edges, which the reference may not recognise.
     exemplars: list[Waveform] = field(default_factory=list)
-    #: The reference's rows that are clear enough for a template.
-    clear: tuple[int, ...] = ()
+    #: The reference's channels that are clear enough for a template.
+    clear: tuple[str, ...] = ()
     #: Members so far, and the count at which the reference is renewed.
     seen: int = 0
     renew_at: int = 2
@@ -71,15 +73,22 @@ class Shelf:
     slots: list[Orphan | Group | None] = field(default_factory=list)
 
 
-class Link(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Link:
     """An event's likeness to what one slot holds."""
 
     slot: int
-    #: The event's time, when it is aligned as the slot's waveform is.
+    entry: Orphan | Group
+    #: The waveform that the event resembles, and where it was compared.
+    waveform: Waveform
+    windows: Windows
+    #: The event's time, when it is aligned as that waveform is.
     time: int
+    #: For every channel that both have.
+    by_channel: dict[str, float]
+    #: The mean over the channels that made the link, and their number.
     cc: float
     channels: int
-    by_exemplar: bool
 
 
 class Catalogue:
@@ -101,12 +110,16 @@ class Catalogue:
         default = min(DEFAULT_CHANNELS, len(self.shelf.channels))
         return self._settings.min_channels or default
 
+    @property
+    def akin_cc(self) -> float:
+        return _NEAR * self._settings.min_cc
+
     def group(self, name: str) -> Group:
         entry = self.shelf.slots[self.groups[name]]
         assert isinstance(entry, Group)
         return entry
 
-    def waveform_of(self, orphan: Orphan) -> Waveform:
+    def _waveform_of(self, orphan: Orphan) -> Waveform:
         traces, layout = orphan.traces, self._layout
         first = traces.column_at(orphan.time) - layout.origin
         return Waveform(
@@ -119,12 +132,11 @@ class Catalogue:
         self.orphans.pop(slot, None)
         if isinstance(old, Group):
             self.groups.pop(old.name, None)
-        stored = None
         if isinstance(entry, Group):
-            self.groups[entry.name], stored = slot, self._print(entry.reference)
+            self.groups[entry.name] = slot
         elif entry:
-            self.orphans[slot], stored = entry, self._print(self.waveform_of(entry))
-        self._library.put(slot, stored)
+            self.orphans[slot] = entry
+        self._library.put(slot, self._print(*self._face(entry)) if entry else None)
 
     def add(self, entry: Orphan) -> None:
         slots = self.shelf.slots
@@ -147,27 +159,73 @@ class Catalogue:
         least = _LEAST_RANK * self.min_channels * self._settings.min_cc
         likely = np.flatnonzero(ranks > least)
         for slot in likely[np.argsort(-ranks[likely], kind="stable")][:_SHORTLIST]:
-            if found := self._compare(probe, int(slot)):
-                (position, cc), by_exemplar = found
-                cc = cc[cc >= self._settings.min_cc]
+            entry = shelf.slots[slot]
+            if entry and (found := self._compare(probe, int(slot), entry)):
+                (position, cc), waveform, windows = found
+                made = cc[self._trusted(entry) & (cc >= self._settings.min_cc)]
                 aligned_ns = traces.time_of(first + position + layout.origin)
+                pairs = zip(shelf.channels, cc.tolist(), strict=True)
                 yield Link(
-                    int(slot), aligned_ns, float(cc.mean()), len(cc), by_exemplar
+                    slot=int(slot),
+                    entry=entry,
+                    waveform=waveform,
+                    windows=windows,
+                    time=round(aligned_ns, -3),
+                    by_channel={channel: value for channel, value in pairs if value},
+                    cc=float(made.mean()),
+                    channels=len(made),
                 )
 
-    def _compare(self, probe: Probe, slot: int) -> tuple[Likeness, bool] | None:
-        entry, wanted = self.shelf.slots[slot], self.min_channels
-        min_cc = self._settings.min_cc
-        near_cc = _NEAR * min_cc if isinstance(entry, Group) else min_cc
-        likeness = probe.compare(self._library.get(slot), wanted, near_cc)
-        if likeness and (likeness.cc >= min_cc).sum() >= wanted:
-            return likeness, False
+    def moved(self, waveform: Waveform, shift_ns: int) -> Waveform:
+        """A waveform as it would have been cut `shift_ns` later."""
+        shift = shift_ns * rate_of(self._layout.stream) / SECOND
+        # The ends that a shift uncovers must not make a window a gap.
+        data = cut_at(waveform.data, shift, waveform.data.shape[1], beyond=0.0)
+        return Waveform(waveform.channels, data)
+
+    def same_event(self, one: Link, other: Link) -> bool:
+        """Whether two links are to one source's arrivals, not two sources' in one cut.
+
+        The linked waveforms are then akin to each other as the event aligns them.
+        """
+        channels, length = one.waveform.channels, self._layout.frame.window
+        starts = one.windows.starts(channels)
+        theirs = self.moved(other.waveform, one.time - other.time).on(channels)
+        cc = np.einsum(
+            "cn,cn->c",
+            unit_windows(one.waveform.data, starts, length),
+            unit_windows(theirs, starts, length),
+        )
+        return bool((cc >= self.akin_cc).sum() >= self.min_channels)
+
+    def _compare(
+        self, probe: Probe, slot: int, entry: Orphan | Group
+    ) -> tuple[Likeness, Waveform, Windows] | None:
+        wanted, min_cc = self.min_channels, self._settings.min_cc
+        trusted = self._trusted(entry)
+        floor = self.akin_cc if isinstance(entry, Group) else min_cc
+        likeness = probe.compare(self._library.get(slot), trusted, wanted, floor)
+        if likeness and (likeness.cc[trusted] >= min_cc).sum() >= wanted:
+            return likeness, *self._face(entry)
         if likeness and isinstance(entry, Group):
-            for exemplar in (entry.latest, *reversed(entry.exemplars)):
-                if found := probe.compare(self._print(exemplar), wanted, min_cc):
-                    return found, True
+            for member in (entry.latest, *reversed(entry.exemplars)):
+                stored = self._print(member, entry.windows)
+                if found := probe.compare(stored, trusted, wanted, min_cc):
+                    return found, member, entry.windows
         return None
 
-    def _print(self, waveform: Waveform) -> Print:
-        data = rows_for(self.shelf.channels, waveform.channels, waveform.data)
-        return print_of(data, self._layout.frame)
+    def _face(self, entry: Orphan | Group) -> tuple[Waveform, Windows]:
+        if isinstance(entry, Group):
+            return entry.reference, entry.windows
+        waveform = self._waveform_of(entry)
+        return waveform, Windows.picked(waveform, self._layout.frame)
+
+    def _trusted(self, entry: Orphan | Group) -> NDArray[np.bool_]:
+        if isinstance(entry, Orphan):
+            return np.ones(len(self.shelf.channels), bool)
+        return entry.windows.agreement(self.shelf.channels) >= self.akin_cc
+
+    def _print(self, waveform: Waveform, windows: Windows) -> Print:
+        channels = self.shelf.channels
+        starts = windows.starts(channels)
+        return print_of(waveform.on(channels), starts, self._layout.frame)

@@ -2,23 +2,21 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from streamseis.engine.stage import Step
-from streamseis.engine.streams import index_at, time_at
-from streamseis.methods.similarity import clear_channels
-from streamseis.methods.subsample import cut_at
+from streamseis.engine.streams import Traces, index_at, time_at
 from streamseis.stages.families.catalogue import (
     Catalogue,
     Group,
     Link,
     Orphan,
     Shelf,
-    Waveform,
 )
 from streamseis.stages.families.layout import Layout
 from streamseis.stages.families.settings import Settings
-from streamseis.stages.matching.cuts import rate_of, read_around, span_of
+from streamseis.stages.families.windows import Waveform
+from streamseis.stages.matching.cuts import rate_of, read_around, samples_in, span_of
 from streamseis.stages.matching.register import Register
 from streamseis.stages.matching.rows import Detection
 from streamseis.stages.messages import Cut, Onset
@@ -70,29 +68,48 @@ class Clustering:
         if traces is None:
             return
         self._expire(time_ns)
-        links = list(catalogue.links(traces, time_ns))
-        families = [link for link in links if link.slot not in catalogue.orphans]
-        orphans = [link for link in links if self._is_repeat(register, link)]
-        if families:
-            link = self._merged(register, families, step.end_ns)
-        elif orphans:
-            link = min(orphans, key=lambda link: catalogue.orphans[link.slot].time)
-            orphans.remove(link)
-            self._found(register, link, step.end_ns)
-        else:
+        links = sorted(
+            catalogue.links(traces, time_ns), key=lambda link: -link.cc * link.channels
+        )
+        while links:
+            best, *others = links
+            same = [best, *(one for one in others if catalogue.same_event(best, one))]
+            self._join(step, register, traces, same)
+            slots = catalogue.shelf.slots
+            links = [o for o in others if o not in same and slots[o.slot] is o.entry]
+        if register.accepts(_clustered("", time_ns)):
             self._keep(step, onset, time_ns, self._name(register, time_ns))
+
+    def _join(
+        self, step: Step, register: Register, traces: Traces, links: list[Link]
+    ) -> None:
+        """Put an event, and all that it links, into one family."""
+        catalogue = self.catalogue
+        families = [link for link in links if isinstance(link.entry, Group)]
+        orphans = [link for link in links if isinstance(link.entry, Orphan)]
+        orphans.sort(key=lambda link: catalogue.orphans[link.slot].time)
+        joined = None
+        if families:
+            joined = self._merged(register, families, step.end_ns)
+        for link in orphans:
+            joined = joined or self._found(register, link, step.end_ns)
+        if not joined:
             return
-        group = catalogue.shelf.slots[link.slot]
+        group = joined.entry
         assert isinstance(group, Group)
-        cut = layout.cutter.cut(traces, link.time, group.name)
-        if link.by_exemplar or group.seen < 2:
-            self._remember(group, group.latest)
-        group.latest = self._framed(cut)
-        self.enter(step, register, _clustered(group.name, link.time, link), cut)
-        for other in orphans:
-            orphan = catalogue.orphans[other.slot]
-            catalogue.put(other.slot, None)
-            self._adopt(register, group, orphan, link.time - other.time, other)
+        cut = self._layout.cutter.cut(traces, joined.time, group.name)
+        row = _clustered(group.name, joined.time, joined)
+        # An event that is in the stack already would only agree with itself.
+        if register.accepts(row):
+            if joined.waveform is not group.reference:
+                self._remember(group, group.latest)
+            group.latest = self._akin_part(cut, joined)
+            group.windows = group.windows.after(joined.by_channel)
+            self.enter(step, register, row, cut)
+        for link in orphans:
+            if orphan := catalogue.orphans.get(link.slot):
+                catalogue.put(link.slot, None)
+                self._adopt(register, group, orphan, joined.time - link.time, link)
 
     def enter(
         self, step: Step, register: Register, row: Detection, cut: Cut | None = None
@@ -104,17 +121,37 @@ class Clustering:
         if register.enter(row, cut, for_coda):
             self._grow(register, self.catalogue.group(row.family), row.time)
 
-    def _is_repeat(self, register: Register, link: Link) -> bool:
-        """Whether a link is to an orphan that is another event, and still free."""
-        orphan = self.catalogue.orphans.get(link.slot)
-        return (
-            orphan is not None
-            and abs(link.time - orphan.time) >= self._settings.length
-            and register.accepts(_clustered("", orphan.time))
-            and register.accepts(_clustered("", link.time))
+    def _found(self, register: Register, link: Link, now_ns: int) -> Link | None:
+        """Make an orphan a family and give the link to it, if both events are free."""
+        catalogue, orphan = self.catalogue, self.catalogue.orphans[link.slot]
+        shift_ns = self._late_start(link)
+        if abs(link.time - orphan.time) < self._settings.length or not all(
+            register.accepts(_clustered("", time_ns + shift_ns))
+            for time_ns in (orphan.time, link.time)
+        ):
+            return None
+        self._make_room(register, now_ns)
+        waveform = catalogue.moved(link.waveform, shift_ns)
+        windows = link.windows.earlier(samples_in(shift_ns, self._layout.stream))
+        group = Group(orphan.name, waveform, windows, waveform)
+        catalogue.put(link.slot, group)
+        group.latest = self._adopt(register, group, orphan, shift_ns, link)
+        return replace(
+            link, entry=group, waveform=group.latest, time=link.time + shift_ns
         )
 
-    def _found(self, register: Register, link: Link, now_ns: int) -> None:
+    def _late_start(self, link: Link) -> int:
+        """How long after its trigger an orphan's repeating part begins, if clearly so.
+
+        The trigger was then that of another event.
+        """
+        frame, akin = self._layout.frame, tuple(self._akin(link))
+        late = link.windows.starts(akin).min() + frame.ahead - self._layout.origin
+        if late < frame.window // 2:
+            return 0
+        return span_of(min(int(late), frame.lag * 4 // 5), self._layout.stream)
+
+    def _make_room(self, register: Register, now_ns: int) -> None:
         catalogue = self.catalogue
         if len(catalogue.groups) >= self._settings.max_families:
 
@@ -126,11 +163,6 @@ class Clustering:
             name = max(catalogue.groups, key=staleness)
             catalogue.put(catalogue.groups[name], None)
             register.forget(name)
-        orphan = catalogue.orphans[link.slot]
-        waveform = catalogue.waveform_of(orphan)
-        group = Group(orphan.name, waveform, waveform)
-        catalogue.put(link.slot, group)
-        self._adopt(register, group, orphan, 0, link)
 
     def _adopt(
         self,
@@ -139,14 +171,16 @@ class Clustering:
         orphan: Orphan,
         shift_ns: int,
         link: Link,
-    ) -> None:
+    ) -> Waveform:
         time_ns, wide = orphan.time + shift_ns, self._layout.coda_cutter
         cut = self._layout.cutter.cut(orphan.traces, time_ns, group.name)
-        if group.seen:
-            self._remember(group, self._framed(cut))
+        part = self._akin_part(cut, link)
         for_coda = wide.cut(orphan.coda_traces, time_ns, group.name) if wide else None
         if register.enter(_clustered(group.name, time_ns, link), cut, for_coda):
+            if group.seen:
+                self._remember(group, part)
             self._grow(register, group, time_ns)
+        return part
 
     def _merged(self, register: Register, links: list[Link], now_ns: int) -> Link:
         """Join the linked families to the largest, and give the link to that."""
@@ -161,19 +195,22 @@ class Clustering:
         survivor = groups.pop(kept)
         for link, group in groups.items():
             shift_ns = kept.time - link.time
-            shift = shift_ns * rate_of(self._layout.stream) / SECOND
-            data = group.reference.data
-            # The ends that a shift uncovers must not make a window a gap.
-            moved = cut_at(data, shift, data.shape[1], beyond=0.0)
-            self._remember(survivor, Waveform(group.reference.channels, moved))
+            reference = catalogue.moved(group.reference, shift_ns)
+            self._remember(survivor, reference.only(self._akin(link)))
             total = activity_of(survivor, now_ns) + activity_of(group, now_ns)
             survivor.activity = total, now_ns
             catalogue.put(link.slot, None)
             register.merge(group.name, survivor.name, shift_ns)
         return kept
 
-    def _framed(self, cut: Cut) -> Waveform:
-        return Waveform(cut.channels, cut.waveforms[:, self._layout.in_cut].copy())
+    def _akin(self, link: Link) -> set[str]:
+        akin_cc = self.catalogue.akin_cc
+        return {name for name, cc in link.by_channel.items() if cc >= akin_cc}
+
+    def _akin_part(self, cut: Cut, link: Link) -> Waveform:
+        """A member, less the channels on which something else drowns it."""
+        framed = Waveform(cut.channels, cut.waveforms[:, self._layout.in_cut].copy())
+        return framed.only(self._akin(link))
 
     def _remember(self, group: Group, waveform: Waveform) -> None:
         group.exemplars = [*group.exemplars, waveform][-_EXEMPLARS:]
@@ -188,12 +225,9 @@ class Clustering:
         group.renew_at = group.seen + min(group.seen // 4 + 1, _RENEWAL)
         stack, layout = register.records[group.name].stack, self._layout
         group.reference = Waveform(stack.channels, stack.mean[:, layout.in_cut].copy())
-        group.clear = clear_channels(
-            group.reference.data,
-            stack.scatter,
-            layout.frame,
-            self.catalogue.min_channels,
-        )
+        akin_cc = self.catalogue.akin_cc
+        group.windows = group.windows.renewed(group.reference, layout.frame, akin_cc)
+        group.clear = group.windows.clear(self.catalogue.min_channels)
         self.catalogue.put(self.catalogue.groups[group.name], group)
 
     def _name(self, register: Register, time_ns: int) -> str:

@@ -81,6 +81,12 @@ class Ledger:
         rivals = [old for old in near if self._rule.rivals(new, old)]
         return rivals if all(self._rule.beats(new, old) for old in rivals) else None
 
+    def has_twin(self, row: Detection) -> bool:
+        """Whether the row's family has that occurrence already."""
+        span_ns = row.time - self._widest_ns, row.time + self._widest_ns
+        near = self.between(*span_ns, family=row.family)
+        return any(self._rule.rivals(row, old) for old in near)
+
     def add(self, row: Detection) -> None:
         self._added[row.time, row.family] = row
 

@@ -118,10 +118,14 @@ class Register:
         """Move a family's rows to another, whose times lie `shift_ns` later."""
         record = self.records.pop(name)
         rows = self._rows_of(record)
+        moved = [replace(row, family=into, time=row.time + shift_ns) for row in rows]
+        # Where the two were timed differently, both may hold a row for one event.
+        moved = [row for row in moved if not self._ledger.has_twin(row)]
         for row in rows:
             self._ledger.remove(row)
-            self._ledger.add(replace(row, family=into, time=row.time + shift_ns))
-        self._count(self.records[into], [row.time + shift_ns for row in rows])
+        for row in moved:
+            self._ledger.add(row)
+        self._count(self.records[into], [row.time for row in moved])
         self._urgent.add(into)
         emptied = replace(record, members=0, first=None, last=None, template=False)
         self._out.append(replace(_summary(emptied), merged_into=into))

@@ -96,7 +96,8 @@ class Scanner:
                 *peaks_over(score, passing, one.template.sampling_loss), strict=True
             ):
                 if low <= (column := float(place) - one.template.first) < high:
-                    found.append((one, column, float(cc), traces.time_of(column)))
+                    time_ns = round(traces.time_of(column), -3)
+                    found.append((one, column, float(cc), time_ns))
         for best in best_apart(
             [time_ns + one.reach.arrival_ns for one, _, _, time_ns in found],
             [cc for _, _, cc, _ in found],

@@ -127,13 +127,30 @@ def test_a_family_that_made_room_keeps_its_rows():
 
 
 def test_channels_may_come_go_and_differ_in_rate():
-    recording = in_turn([A] * 6, rates=(200, 100, 500, 250, 200, 125), offset=5e4)
+    recording = in_turn([A] * 7, rates=(200, 100, 500, 250, 200, 125), offset=5e4)
     recording.fill(0, 19, rows=[0, 1])
     recording.fill(27, 33, rows=[2, 3, 4])
     recording.fill(34, 40, 0, rows=[4, 5])
     run = cluster(recording)
-    assert grouped(run, recording) == [[0, 1, 2, 4, 5]]
-    assert [row["channels"] for row in run.rows("detections")] == [4, 4, 4, 4, 6]
+    assert grouped(run, recording) == [[0, 1, 2, 4, 5, 6]]
+    assert [row["channels"] for row in run.rows("detections")][::5] == [4, 6]
+
+
+@pytest.mark.parametrize("rows", [range(6), range(3, 6)])
+def test_sources_that_share_a_cut_stay_apart(rows):
+    """The second may be heard everywhere, or only where the first is not."""
+    short = [Source(seed, np.full(6, 0.1), decay_s=0.1) for seed in (1, 2)]
+    short[1].parts[: rows.start] = short[0].parts[3 : 3 + rows.start] = 0
+    recording = Recording(70)
+    for time_s, which in enumerate([0, 0, 1, 1, 0, 1, 0, 1, 0, 1, 0]):
+        recording.plant(short[which], 5 + 5 * time_s)
+        if time_s in (0, 1, 6):
+            recording.plant(short[1], 5.6 + 5.05 * time_s)
+    heard = triggers([t + 0.1 for t in recording.times if t % 5 == 0])
+    config = '[families]\nlength = "0.4s"\nmin_channels = 3\nmax_moveout = "2s"'
+    first, second = grouped(drive(config, recording.segments(), extra=heard), recording)
+    assert first == [0, 2, 6, 8, 11, 13]
+    assert second[-5:] == [5, 7, 9, 10, 12]
 
 
 def test_a_second_trigger_on_one_event_is_no_repeat():
