@@ -27,8 +27,9 @@ from streamseis.times import format_time
 
 _CAUTIONS = {
     "assumed_inline": "a line of stations cannot show where the source is, so it is "
-    "taken to lie on the line; if it does not, the velocities are too high. Give --source",
-    "ambiguous": "another source fits about as well; check the figure, or give --source",
+    "taken to lie on the line; if it does not, the velocities are too high. "
+    "Give --source",
+    "ambiguous": "another source fits about as well; give --source if it is known",
     "velocity_border": "the waves are at an end of --velocity; widen it",
 }
 
@@ -96,9 +97,7 @@ def image_of(recordings: list[Recording], request: Request) -> Image:
         )
         usable, when = len(gather.positions_m), format_time(recording.start_ns)
         if lacking := len(recording.traces) - usable:
-            say(
-                f"warning: {when}: {lacking} traces are flat or have gaps, and are left out"
-            )
+            say(f"warning: {when}: {lacking} flat or broken traces are left out")
         if usable < LEAST_STATIONS:
             say(f"warning: {when}: not imaged, as only {usable} traces are usable")
         elif source := request.source_m or _locate(recording, request.search):
@@ -144,11 +143,12 @@ def print_ridge(ridge: Ridge, details: bool) -> None:
 
 
 def save_grid(image: Image, path: Path) -> None:
+    constants = f"{image.span_m:.5g},{image.stations},{image.method}"
     with path.open("w", encoding="utf-8") as file:
-        file.write("frequency_hz,velocity_m_s,coherence\n")
+        file.write("frequency_hz,velocity_m_s,coherence,span_m,stations,method\n")
         for hertz, row in zip(image.frequencies_hz, image.coherence, strict=True):
             file.writelines(
-                f"{hertz:g},{velocity:.6g},{coherence:.3f}\n"
+                f"{hertz:g},{velocity:.6g},{coherence:.5f},{constants}\n"
                 for velocity, coherence in zip(image.velocities_m_s, row, strict=True)
             )
 

@@ -7,12 +7,14 @@ import numpy as np
 from streamseis.cli.options import say
 from streamseis.errors import InputError
 from streamseis.ingest.tables import Table, read_table
+from streamseis.methods.dispersion_image import METHODS, Image, image_of_row
 from streamseis.models.global_matrix import Floats
-from streamseis.models.ground_inversion import Target
+from streamseis.models.ground_inversion import Picks
 from streamseis.models.layer_tables import GROUND, SNOW_COLUMNS, cover_from, ground_from
 from streamseis.store.reader import Reader
 
 _MOST_SEARCHED_LAYERS = 12
+_MOST_PICKS = 3000
 #: Each parameter's lower and upper column, their defaults, and their limits.
 _RANGES = (
     ("thickness_min_m", "thickness_max_m", None, (0.001, 10_000)),
@@ -32,8 +34,8 @@ def read_snow(path: Path, reduce: bool) -> Floats:
     cover = cover_from(table, range(len(table)), reduce=reduce)
     if cover.wet:
         say(
-            f"warning: {path} holds wet snow (at 0 C, or as soft as that). The model is "
-            "for dry snow only: in a melt it predicts a rise where a fall was observed"
+            f"warning: {path} holds wet snow (at 0 C, or as soft as that). The model "
+            "is for dry snow only: in a melt it gives a rise where a fall was observed"
         )
     return cover.layers
 
@@ -86,34 +88,58 @@ def _usable(table: Table, column: str) -> list[int]:
     return kept
 
 
-def read_target(path: Path) -> Target:
-    """A store's latest mean image, a saved image, or picks."""
-    if path.is_dir():
-        with Reader(path) as reader:
-            rows = reader.newest("dispersion_means", 1)
-        if not rows:
-            raise InputError(f"{path} holds no mean image; is [dispersion] configured?")
-        axes = rows[0]["frequencies_hz"], rows[0]["velocities_m_s"]
-        return Target.of_image(*axes, rows[0]["coherence_percent"] / 100)
-    columns = {"frequency_hz": "number", "velocity_m_s": "number?"}
-    table = read_table(path, columns | {"coherence": "number?", "quality": "text?"})
-    kept = _usable(table, "velocity_m_s")
-    names = (*columns, "coherence")
-    values = np.array([[table.rows[k][name] for name in names] for k in kept], float)
-    hertz, velocity, coherence = values[np.lexsort(values.T[1::-1])].T
-    for index, (frequency, speed, _) in zip(kept, values, strict=True):
-        if not (0 < frequency <= 50_000 and 10 <= speed <= 20_000):
-            raise InputError(
-                f"{table.where(index)}: give a frequency above zero, in Hz, and a "
-                "velocity from 10 to 20000, in m/s"
-            )
-    axes = np.unique(hertz), np.unique(velocity)
-    if (
-        len(axes[1]) >= 16
-        and len(axes[0]) * len(axes[1]) == np.isfinite(coherence).sum()
+def _stored_image(store: Path) -> Image:
+    with Reader(store) as reader:
+        rows = reader.newest("dispersion_means", 1)
+    if not rows:
+        raise InputError(f"{store} holds no mean image; is [dispersion] configured?")
+    return image_of_row(rows[0])
+
+
+def _saved_image(table: Table, hertz: Floats, velocity: Floats) -> Image:
+    """The grid that `image --grid` writes."""
+    axes, first = (np.unique(hertz), np.unique(velocity)), table.rows[0]
+    coherence = np.array(table.column("coherence"), np.float32)
+    whole = len(axes[0]) * len(axes[1]) == len(hertz) == np.isfinite(coherence).sum()
+    if not (
+        whole and len(axes[1]) > 2 and first["stations"] and first["method"] in METHODS
     ):
-        return Target.of_image(*axes, coherence.reshape(len(axes[0]), -1))
-    return Target.of_picks(hertz, velocity)
+        raise InputError(
+            f"{table.path} is no whole image; save it again with `streamseis image "
+            "--grid`, or give picks without the column span_m"
+        )
+    grid = coherence[np.lexsort([velocity, hertz])].reshape(len(axes[0]), -1)
+    return Image(
+        *axes, grid, first["span_m"], round(first["stations"]), first["method"]
+    )
+
+
+def read_picks(path: Path) -> Picks:
+    """From a store's latest mean image, a saved image, or a table of picks."""
+    if path.is_dir():
+        return Picks.of_image(_stored_image(path))
+    names = ("frequency_hz", "velocity_m_s", "error_m_s")
+    columns = dict.fromkeys((*names, "coherence", "span_m", "stations"), "number?")
+    columns |= {"frequency_hz": "number", "quality": "text?", "method": "text?"}
+    table = read_table(path, columns)
+    kept = _usable(table, "velocity_m_s")
+    values = np.array(
+        [[table.rows[k][name] or 0 for name in names] for k in kept], float
+    )
+    for index, (hertz, velocity, error) in zip(kept, values, strict=True):
+        if not (0 < hertz <= 50_000 and 10 <= velocity <= 20_000 and error >= 0):
+            raise InputError(
+                f"{table.where(index)}: give a frequency above zero, in Hz, a velocity "
+                "from 10 to 20000, in m/s, and no negative error"
+            )
+    if table.rows[0]["span_m"]:
+        return Picks.of_image(_saved_image(table, values[:, 0], values[:, 1]))
+    if len(values) > _MOST_PICKS:
+        raise InputError(
+            f"{path} has {len(values)} picks; keep {_MOST_PICKS} at most, or give the "
+            "store itself"
+        )
+    return Picks(*values.T)
 
 
 def read_dvv(path: Path, error_percent: float) -> tuple[Floats, Floats, Floats]:
@@ -133,7 +159,7 @@ def read_dvv(path: Path, error_percent: float) -> tuple[Floats, Floats, Floats]:
         low, high = (row[name] or row["frequency_hz"] or 0 for name in optional[1:3])
         if not 0 < low <= high <= 50_000:
             raise InputError(
-                f"{table.where(index)}: give frequency_hz, or rising fmin_hz and fmax_hz"
+                f"{table.where(index)}: give frequency_hz, or fmin_hz below fmax_hz"
             )
         error = np.hypot(row["error_percent"] or 0, error_percent)
         found.append([low, high, row["dvv_percent"], error])

@@ -23,8 +23,9 @@ TwoLayers = Annotated[
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 
-#: Misfits beyond which a model no longer explains its data.
-_POOR_GROUND, _POOR_SNOW = 0.3, 4.0
+#: A model explains its data with this share of picks near a mode, or up to this
+#: reduced chi-squared.
+_WELL_EXPLAINED, _POOR_SNOW = 0.8, 4.0
 
 
 def invert_layers(
@@ -50,13 +51,14 @@ def invert_layers(
     ] = 3,
 ) -> None:
     """Fit flat layers to a dispersion image or ridge; print them as a layer file."""
-    from streamseis.cli.layer_files import read_bounds, read_target
-    from streamseis.models.global_search import Effort
+    import numpy as np
+
+    from streamseis.cli.layer_files import read_bounds, read_picks
     from streamseis.models.ground_inversion import PARAMETERS, invert_ground
     from streamseis.models.layers import COLUMNS
 
     low, high = read_bounds(bounds)
-    fit = invert_ground(read_target(data), low, high, seed, Effort(runs=runs))
+    fit = invert_ground(read_picks(data), low, high, seed=seed, runs=runs)
     spreads = [
         name.replace("_", f"_{end}_", 1)
         for name in COLUMNS[:3]
@@ -66,14 +68,15 @@ def invert_layers(
     for layer in fit.models.round(3).swapaxes(0, 1):
         ends = [end(layer[:, column]) for column in range(3) for end in (min, max)]
         print(line([*layer[0], *ends]))
+    typical, near = np.median(fit.residuals_percent), fit.residuals_percent < 5
     say(
-        f"Misfit {fit.misfits[0]:.3f} (0 is perfect, 1 is no fit). Low and high span "
-        f"{len(fit.models)} models that fit within {fit.misfits[-1]:.3f}."
+        f"Half the picks lie within {typical:.2g} % of a mode, and {near.sum()} of "
+        f"{len(near)} within 5 %. Low and high span {len(fit.models)} acceptable models."
     )
-    if fit.misfits[0] > _POOR_GROUND:
+    if near.mean() < _WELL_EXPLAINED:
         say("warning: no model explains the data; widen the bounds or add a layer")
     for number, column in zip(*fit.at_bound[:, :2].nonzero(), strict=True):
-        say(f"warning: {PARAMETERS[column]} of layer {number + 1} is at a bound")
+        say(f"warning: {PARAMETERS[column]} of layer {number + 1} presses on a bound")
 
 
 def invert_new_snow(
@@ -133,9 +136,7 @@ def invert_new_snow(
         print(line([name, values[0], values.min(), values.max()]))
     say(f"Reduced chi-squared {fit.reduced_chi_squared:.2f}.")
     if fit.reduced_chi_squared > _POOR_SNOW:
-        say(
-            "warning: new dry snow does not explain these values; check the ground model"
-        )
+        say("warning: new dry snow does not explain the dv/v; check the ground model")
     for flag, at_bound in zip(("--depth", "--density"), fit.at_bound, strict=True):
         if at_bound:
             say(f"warning: the best model is at an end of {flag}")

@@ -13,9 +13,9 @@ N terms and not N^2. Romeyn et al. (2021, eq. 1, 3 and 4) first-difference the t
 which scales all stations alike at a frequency and so drops out of these ratios.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,13 @@ class Image:
     def normalised(self) -> NDArray[np.float32]:
         """With a maximum of one at each frequency."""
         return self.coherence / np.maximum(self.coherence.max(1, keepdims=True), 1e-9)
+
+
+def image_of_row(row: Mapping[str, Any]) -> Image:
+    """The image in a row of `dispersion_images` or `dispersion_means`."""
+    coherence = row["coherence_percent"].astype(np.float32) / 100
+    axes = row["frequencies_hz"], row["velocities_m_s"]
+    return Image(*axes, coherence, row["span_m"], row["stations"], row["method"])
 
 
 def image_axes(

@@ -196,5 +196,5 @@ def locate_by_matched_field(gather: Gather, layout: Layout, search: Search) -> F
 
 
 def _margin(beams: Beams) -> float:
-    """The gain in misfit that makes one source about 100 times likelier than another."""
+    """The gain in misfit that makes a source about 100 times likelier than another."""
     return max(0.03, 9.2 / ((beams.stations - 1) * beams.independent))

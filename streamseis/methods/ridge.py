@@ -184,13 +184,17 @@ def _smoothed(hertz: Floats, velocity: Floats, error: Floats) -> Floats:
     return velocity * np.exp(shift * variance / (variance + _PRECISE**2))
 
 
+def _errors(image: Image, hertz: Floats, velocity: Floats, coherence: Floats) -> Floats:
+    """The standard error of a slope fitted to phases that scatter as coherence says."""
+    scatter = np.sqrt(-2 * np.log(np.minimum(coherence, 0.9999)))
+    share = scatter * np.sqrt(12 / max(image.stations - 2, 1)) / (2 * np.pi)
+    return velocity * share * beam_width(image, hertz, velocity)
+
+
 def trace_ridge(image: Image) -> Ridge:
     """The ridge of an image, with its jumps marked and its picks judged."""
     hertz, velocity, coherence, jumped = _best_path(image)
-    scatter = np.sqrt(-2 * np.log(np.minimum(coherence, 0.9999)))
-    # The standard error of a slope, fitted to phases that scatter so much.
-    share = scatter * np.sqrt(12 / max(image.stations - 2, 1)) / (2 * np.pi)
-    error = velocity * share * beam_width(image, hertz, velocity)
+    error = _errors(image, hertz, velocity, coherence)
     sound = error <= _WORST_ERROR * velocity
     for part in np.split(np.arange(len(hertz)), np.flatnonzero(jumped)):
         sound[part] &= _stands_out(image, hertz[part], coherence[part])
@@ -200,3 +204,21 @@ def trace_ridge(image: Image) -> Ridge:
     if image.method == "cross_correlation":
         coherence = coherence**2
     return Ridge(hertz, velocity, error, coherence, np.cumsum(jumped), sound)
+
+
+def side_peaks(image: Image, ridge: Ridge) -> Floats:
+    """Rows of frequency, velocity and error of other modes at a ridge's frequencies.
+
+    They are the peaks too strong for side lobes or noise, and too fast for aliases.
+    """
+    parts = [np.empty((3, 0))]
+    for hertz, on_ridge in zip(ridge.frequency_hz, ridge.velocity_m_s, strict=True):
+        row = int(np.searchsorted(image.frequencies_hz, hertz))
+        velocity, coherence = peaks(image, row)
+        width = beam_width(image, hertz, velocity)
+        keep = coherence > max(0.6 * coherence[0], _chance(image, _EVIDENCE))
+        keep &= np.abs(np.log(velocity / on_ridge)) > 0.5 * width
+        keep &= width > 2 / image.stations
+        error = _errors(image, hertz, velocity, coherence)
+        parts.append(np.array([np.full(len(error), hertz), velocity, error])[:, keep])
+    return np.hstack(parts)

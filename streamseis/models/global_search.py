@@ -16,17 +16,6 @@ from streamseis.models.global_matrix import Floats
 #: The misfit of each row of parameters.
 Misfit = Callable[[Floats], Floats]
 
-_WALKERS = 48
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard to search."""
-
-    runs: int = 3
-    generations: int = 60
-    walks: int = 40
-
 
 @dataclass(frozen=True)
 class Ensemble:
@@ -38,84 +27,95 @@ class Ensemble:
     at_bound: np.ndarray
 
 
-def _evolve(
-    misfit: Misfit, size: int, generations: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    from scipy.optimize import differential_evolution
+class GlobalSearch:
+    """Call `explore`, perhaps `refine`, then `spread`. Equal bounds fix a parameter."""
 
-    members = max(24, 6 * size)
-    trials = rng.random((8 * members, size))
-    found = differential_evolution(
-        lambda columns: misfit(columns.T),
-        [(0, 1)] * size,
-        strategy="randtobest1bin",
-        init=trials[np.argsort(misfit(trials))[:members]],
-        maxiter=generations,
-        recombination=0.9,
-        tol=1e-3,
-        polish=False,
-        vectorized=True,
-        updating="deferred",
-        seed=rng,
-    )
-    return found.population, found.population_energies
+    def __init__(self, low: Floats, high: Floats, seed: int) -> None:
+        self._low, self._high = low, high
+        self._free = np.flatnonzero(high > low)
+        self._rng = np.random.default_rng(seed)
+        self._members = max(24, 6 * len(self._free))
+        #: The survivors, as shares of each free range, and their misfits.
+        self._shares, self._misfits = np.empty((0, len(self._free))), np.empty(0)
 
-
-def _walk(
-    misfit: Misfit, walkers: Floats, limit: float, walks: int, rng: np.random.Generator
-) -> list[tuple[Floats, Floats]]:
-    visited = []
-    for _ in range(walks):
-        one, other = (walkers[rng.permutation(len(walkers))] for _ in range(2))
-        reach = np.exp(rng.uniform(np.log(0.1), np.log(1.5), (len(walkers), 1)))
-        trials = walkers + reach * (one - other)
-        # A kick along one axis finds what the data leave free.
-        kicked = np.flatnonzero(rng.random(len(walkers)) < 0.3)
-        trials[kicked] = walkers[kicked]
-        axes = rng.integers(walkers.shape[1], size=len(kicked))
-        trials[kicked, axes] += rng.normal(0, 0.2 * reach[kicked, 0])
-        trials = 1 - np.abs(1 - np.abs(trials) % 2)
-        misfits = misfit(trials)
-        good = misfits <= limit
-        walkers[good] = trials[good]
-        visited.append((trials[good], misfits[good]))
-    return visited
-
-
-def global_search(
-    misfit: Misfit,
-    bounds: tuple[Floats, Floats],
-    slack: Callable[[Floats], float],
-    seed: int,
-    effort: Effort,
-) -> Ensemble:
-    """All that fit within `slack(best)` of the best. Equal bounds fix a parameter."""
-    low, high = bounds
-    free = np.flatnonzero(high > low)
-
-    def placed(shares: Floats) -> Floats:
-        parameters = np.tile(low, (len(shares), 1))
-        parameters[:, free] += shares * (high - low)[free]
+    def _placed(self, shares: Floats) -> Floats:
+        parameters = np.tile(self._low, (len(shares), 1))
+        parameters[:, self._free] += shares * (self._high - self._low)[self._free]
         return parameters
 
-    def of_shares(shares: Floats) -> Floats:
-        return misfit(placed(shares))
+    def _evolve(
+        self, misfit: Misfit, start: Floats, generations: int
+    ) -> tuple[Floats, Floats]:
+        from scipy.optimize import differential_evolution
 
-    if not len(free):
-        return Ensemble(low[None], misfit(low[None]), np.zeros(len(low), bool))
-    rng = np.random.default_rng(seed)
-    runs = [
-        _evolve(of_shares, len(free), effort.generations, rng)
-        for _ in range(effort.runs)
-    ]
-    shares, misfits = map(np.concatenate, zip(*runs, strict=True))
-    limit = misfits.min() + slack(placed(shares)[misfits.argmin()])
-    good = misfits <= limit
-    walkers = shares[rng.choice(np.flatnonzero(good), _WALKERS)]
-    visited = _walk(of_shares, walkers, limit, effort.walks, rng)
-    visited.append((shares[good], misfits[good]))
-    shares, misfits = map(np.concatenate, zip(*visited, strict=True))
-    order = np.argsort(misfits, kind="stable")
-    at_bound = np.zeros(len(low), bool)
-    at_bound[free] = np.abs(shares[order[0]] - 0.5) > 0.49
-    return Ensemble(placed(shares[order]), misfits[order], at_bound)
+        if not len(self._free):
+            return start, misfit(self._placed(start))
+        found = differential_evolution(
+            lambda columns: misfit(self._placed(columns.T)),
+            [(0, 1)] * len(self._free),
+            strategy="randtobest1bin",
+            init=start,
+            maxiter=generations,
+            recombination=0.9,
+            tol=1e-3,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            seed=self._rng,
+        )
+        return found.population, found.population_energies
+
+    def explore(self, misfit: Misfit, runs: int, generations: int) -> Floats:
+        """Search the whole box, afresh in each run. Gives the best so far."""
+        found = []
+        for _ in range(runs):
+            trials = self._rng.random((8 * self._members, len(self._free)))
+            best = np.argsort(misfit(self._placed(trials)))[: self._members]
+            found.append(self._evolve(misfit, trials[best], generations))
+        self._shares, self._misfits = map(np.concatenate, zip(*found, strict=True))
+        return self._placed(self._shares)[self._misfits.argmin()]
+
+    def refine(self, misfit: Misfit, generations: int) -> None:
+        """Go on from the survivors under a finer misfit."""
+        misfits = misfit(self._placed(self._shares))
+        start = self._shares[np.argsort(misfits)[: self._members]]
+        # The coarser misfit may have drawn them all to one side of the finer one's low.
+        start[1:] = _folded(start[1:] + self._rng.normal(0, 0.02, start[1:].shape))
+        shares, better = self._evolve(misfit, start, generations)
+        self._shares = np.vstack([self._shares, shares])
+        self._misfits = np.concatenate([misfits, better])
+
+    def _proposals(self, walkers: Floats) -> Floats:
+        rng, count = self._rng, len(walkers)
+        one, other = (walkers[rng.permutation(count)] for _ in range(2))
+        reach = np.exp(rng.uniform(np.log(0.1), np.log(1.5), count))
+        trials = walkers + reach[:, None] * (one - other)
+        # A kick along one axis finds what the data leave free.
+        kicked = np.flatnonzero(rng.random(count) < 0.2)
+        trials[kicked] = walkers[kicked]
+        axes = rng.integers(walkers.shape[1], size=len(kicked))
+        trials[kicked, axes] += rng.normal(0, 0.1 * reach[kicked])
+        return _folded(trials)
+
+    def spread(self, misfit: Misfit, slack: float, walks: int) -> Ensemble:
+        """Models within `slack` of the best, under the misfit that was used last."""
+        limit = self._misfits.min() + slack
+        good = np.flatnonzero(self._misfits <= limit)
+        visited = [(self._shares[good], self._misfits[good])]
+        walkers = self._shares[self._rng.choice(good, self._members)]
+        for _ in range(walks if len(self._free) else 0):
+            trials = self._proposals(walkers)
+            misfits = misfit(self._placed(trials))
+            inside = misfits <= limit
+            walkers[inside] = trials[inside]
+            visited.append((trials[inside], misfits[inside]))
+        shares, misfits = map(np.concatenate, zip(*visited, strict=True))
+        order = np.argsort(misfits, kind="stable")
+        at_bound = np.zeros(len(self._low), bool)
+        at_bound[self._free] = np.abs(shares[order[0]] - 0.5) > 0.49
+        return Ensemble(self._placed(shares[order]), misfits[order], at_bound)
+
+
+def _folded(shares: Floats) -> Floats:
+    """Mirrored back into 0 to 1."""
+    return 1 - np.abs(1 - np.abs(shares) % 2)

@@ -1,107 +1,121 @@
 """Fit flat layers to a dispersion image or ridge, without numbering its modes.
 
-The data become a score from 0 to 1 over frequency and velocity. At each frequency a
-model earns the best score that any of its modes reaches, scaled down for a mode that
-hardly moves the surface. So a model has to put a mode on the ridge and make that mode
-dominate there; which mode it is does not matter. The misfit is what the mean lacks of 1.
+Each pick v, of relative error s, is explained by whichever mode n suits it best:
+
+    misfit = sum over picks of  min over n of  ln(1 + (ln(v / c_n) / s)^2) + penalty_n
+
+The first term is Cauchy's likelihood, which a few wrong picks do not sway. The penalty
+grows as a mode's surface displacement falls short of the strongest one's. So a model
+has to put a mode on each pick and let that mode be seen; which mode does not matter.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from streamseis.errors import InputError
+from streamseis.methods.dispersion_image import Image
+from streamseis.methods.ridge import side_peaks, trace_ridge
 from streamseis.models.global_matrix import Floats
-from streamseis.models.global_search import Effort, global_search
+from streamseis.models.global_search import GlobalSearch
 from streamseis.models.modes import search_modes
 
 #: The columns of a box of models; each has a low and a high table of these.
 PARAMETERS = ("thickness_m", "vs_m_s", "poisson", "density_kg_m3")
 LEAST_FREQUENCIES = 5
 
-_MOST_FREQUENCIES = 32
-#: A pick's score halves this far from it, as a share of the velocity.
-_PICK_WIDTH = 0.03
+#: Frequencies used while the whole box is searched, and then to close in.
+_ROUGH, _FINE = 20, 60
+#: Errors as shares of the velocity: in the rough search, and the least ever assumed.
+_ROUGH_ERROR, _LEAST_ERROR = 0.02, 0.002
+#: A mode this far from a pick does not explain it at all.
+_FAR = 0.3
 #: A mode this strong may dominate a record, since damping differs between modes.
-_STRONG = 0.7
+_STRONG = 0.5
+#: The likelihood ratio that bounds 95 % for one parameter is exp(1.92). It is raised
+#: to allow for neighbouring picks, of which about four share their error.
+_SLACK = 4 * 1.92
 
 
 @dataclass(frozen=True)
-class Target:
-    """Scores by frequency and velocity, and the weight of each frequency."""
+class Picks:
+    """Phase velocities in any order, of any modes. Several may share a frequency."""
 
-    frequencies_hz: Floats
-    velocities_m_s: Floats
-    scores: Floats
-    weights: Floats
-
-    @classmethod
-    def _thinned(
-        cls, hertz: Floats, velocities: Floats, scores: Floats, weights: Floats
-    ) -> "Target":
-        rows = np.flatnonzero(weights > 0)
-        if len(rows) < LEAST_FREQUENCIES:
-            raise InputError(
-                f"only {len(rows)} frequencies have a usable velocity; an inversion "
-                f"needs {LEAST_FREQUENCIES} or more"
-            )
-        places = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_FREQUENCIES))
-        rows = rows[np.rint(places).astype(int)]
-        scores = scores[rows] / scores[rows].max(axis=1, keepdims=True)
-        return cls(hertz[rows], velocities, scores, weights[rows] / weights[rows].sum())
+    frequency_hz: Floats
+    velocity_m_s: Floats
+    #: Zero where it is not known.
+    error_m_s: Floats
 
     @classmethod
-    def of_image(
-        cls, frequencies_hz: Floats, velocities_m_s: Floats, coherence: Floats
-    ) -> "Target":
-        """Each frequency counts by how far its peak stands out."""
-        power = np.asarray(coherence, float) ** 2
-        weights = power.max(axis=1) - np.median(power, axis=1)
-        weights[weights < 0.25 * weights.max()] = 0
-        return cls._thinned(frequencies_hz, velocities_m_s, power, weights)
+    def of_image(cls, image: Image) -> "Picks":
+        """The ridge, and the peaks of other modes beside it."""
+        ridge = trace_ridge(image).trusted()
+        on = ridge.frequency_hz, ridge.velocity_m_s, ridge.error_m_s
+        return cls(*np.hstack([on, side_peaks(image, ridge)]))
 
-    @classmethod
-    def of_picks(cls, frequency_hz: Floats, velocity_m_s: Floats) -> "Target":
-        """Picks in any order; those of several events may share a frequency."""
-        hertz, row = np.unique(frequency_hz, return_inverse=True)
-        velocities = np.geomspace(velocity_m_s.min() / 2, velocity_m_s.max() * 2, 2000)
-        scores = np.zeros((len(hertz), len(velocities)))
-        for place, velocity in zip(row, velocity_m_s, strict=True):
-            scores[place] += 1 / (
-                1 + (np.log(velocities / velocity) / _PICK_WIDTH) ** 2
-            )
-        return cls._thinned(hertz, velocities, scores, np.ones(len(hertz)))
-
-    def shortfalls(self, models: Floats) -> Floats:
-        """Models by frequencies: 0 where a strong mode meets the peak, at worst 1."""
-        modes = search_modes(
-            models, self.frequencies_hz, thorough=False, tolerance=1e-5
+    def thinned(self, most: int) -> "Picks":
+        """The frequency with the best pick in each of so many groups."""
+        hertz, row = np.unique(self.frequency_hz, return_inverse=True)
+        errors = np.full(len(hertz), np.inf)
+        np.minimum.at(errors, row, self.error_m_s / self.velocity_m_s)
+        groups = np.array_split(np.arange(len(hertz)), min(most, len(hertz)))
+        kept = np.isin(row, [group[errors[group].argmin()] for group in groups])
+        return Picks(
+            self.frequency_hz[kept], self.velocity_m_s[kept], self.error_m_s[kept]
         )
-        grid = np.arange(len(self.velocities_m_s))
-        place = np.interp(modes.velocity_m_s, self.velocities_m_s, grid, -1, -1)
-        left = np.clip(place.astype(np.intp), 0, len(grid) - 2)
-        row = modes.case % len(self.frequencies_hz)
-        low, high = self.scores[row, left], self.scores[row, left + 1]
-        score = (low + (place - left) * (high - low)) * (place >= 0)
-        score *= np.minimum(modes.surface_uz / _STRONG, 1)
-        best = np.zeros(len(models) * len(self.frequencies_hz))
-        np.maximum.at(best, modes.case, score)
-        return 1 - best.reshape(len(models), -1)
+
+    def at_least(self, share: float) -> "Picks":
+        return replace(
+            self, error_m_s=np.hypot(self.error_m_s, share * self.velocity_m_s)
+        )
+
+    def judge(self, models: Floats) -> tuple[Floats, Floats]:
+        """Models by picks: the misfit, and the relative distance to the chosen mode."""
+        hertz, row = np.unique(self.frequency_hz, return_inverse=True)
+        modes = search_modes(models, hertz, thorough=False, tolerance=1e-5)
+        # One more place than any case fills stands for "no mode near".
+        shape = len(models), len(hertz), modes.mode.max(initial=0) + 2
+        velocities, penalties = np.ones(shape), np.zeros(shape)
+        at = *np.divmod(modes.case, len(hertz)), modes.mode
+        velocities[at] = modes.velocity_m_s
+        penalties[at] = 3 * np.log(_STRONG / np.clip(modes.surface_uz, 1e-9, _STRONG))
+        apart = np.abs(np.log(velocities[:, row] / self.velocity_m_s[:, None]))
+        apart = np.minimum(apart, _FAR)
+        errors = (self.error_m_s / self.velocity_m_s)[:, None]
+        costs = np.log1p((apart / errors) ** 2) + penalties[:, row]
+        best = costs.argmin(axis=2)[..., None]
+        return costs.min(axis=2), np.take_along_axis(apart, best, axis=2)[..., 0]
+
+    def misfit(self, parameters: Floats) -> Floats:
+        """Of rows of parameters. Picks that share a frequency share its weight."""
+        _, row, count = np.unique(
+            self.frequency_hz, return_inverse=True, return_counts=True
+        )
+        return (self.judge(_models(parameters))[0] / count[row]).sum(axis=1)
 
 
 @dataclass(frozen=True)
 class GroundFit:
-    """Acceptable models, the best first, each as in `layers`."""
+    """Acceptable models, each as in `layers`.
+
+    The first is their mean if that is acceptable too, and else the best.
+    """
 
     models: Floats
-    #: From 0 to 1.
-    misfits: Floats
+    #: How far each pick is from its mode of the first model.
+    residuals_percent: Floats
     #: Layers by `PARAMETERS`: where the best model lies at an end of its range.
     at_bound: np.ndarray
 
 
+def _parameters(table: Floats) -> Floats:
+    """One row for the search: Poisson's ratio as it is, and logarithms of the rest."""
+    return np.where(np.arange(4) == 2, table, np.log(table)).ravel()
+
+
 def _models(parameters: Floats) -> Floats:
-    thickness, vs, poisson, density = parameters.reshape(len(parameters), -1, 4).T
+    columns = parameters.reshape(len(parameters), -1, 4).T
+    (thickness, vs, _, density), poisson = np.exp(columns), columns[2]
     vp = vs * np.sqrt((2 - 2 * poisson) / (1 - 2 * poisson))
     models = np.array([thickness, vp, vs, density]).T
     models[:, -1, 0] = np.inf
@@ -109,16 +123,15 @@ def _models(parameters: Floats) -> Floats:
 
 
 def invert_ground(
-    target: Target,
+    picks: Picks,
     low: Floats,
     high: Floats,
+    *,
     seed: int = 0,
-    effort: Effort | None = None,
+    runs: int = 3,
+    generations: int = 40,
 ) -> GroundFit:
-    """Search between two tables of layers by `PARAMETERS`; the last is the half-space.
-
-    A model is acceptable if its misfit is within two standard errors of the best.
-    """
+    """Search between two tables of layers by `PARAMETERS`, the half-space last."""
     bounds = np.array([low, high], dtype=float)
     bounds[:, -1, 0] = 1
     if (
@@ -127,21 +140,22 @@ def invert_ground(
         or bounds[..., 2].max() >= 0.5
     ):
         raise InputError("bounds must be positive and rise, with poisson below 0.5")
-
-    def shortfalls(logarithms: Floats) -> Floats:
-        return target.shortfalls(_models(np.exp(logarithms)))
-
-    def slack(best: Floats) -> float:
-        each = shortfalls(best[None])[0]
-        variance = target.weights**2 @ (each - each @ target.weights) ** 2
-        return max(2 * float(variance) ** 0.5, 0.005)
-
-    found = global_search(
-        lambda logarithms: shortfalls(logarithms) @ target.weights,
-        (np.log(bounds[0]).ravel(), np.log(bounds[1]).ravel()),
-        slack,
-        seed,
-        effort or Effort(),
-    )
-    models = _models(np.exp(found.parameters))
-    return GroundFit(models, found.misfits, found.at_bound.reshape(-1, 4))
+    if (count := len(np.unique(picks.frequency_hz))) < LEAST_FREQUENCIES:
+        raise InputError(
+            f"only {count} frequencies have a usable velocity; an inversion needs "
+            f"{LEAST_FREQUENCIES} or more"
+        )
+    search = GlobalSearch(_parameters(bounds[0]), _parameters(bounds[1]), seed)
+    rough = picks.thinned(_ROUGH).at_least(_ROUGH_ERROR)
+    best = search.explore(rough.misfit, runs, generations)
+    # What the layers cannot explain counts as error, whatever the picks claim.
+    scatter = float(np.median(rough.judge(_models(best[None]))[1]))
+    fine = picks.thinned(_FINE).at_least(max(scatter, _LEAST_ERROR))
+    search.refine(fine.misfit, generations)
+    found = search.spread(fine.misfit, _SLACK, generations)
+    # Along a flat valley the very best fit falls anywhere; the middle is steadier.
+    middle = found.parameters.mean(axis=0, keepdims=True)
+    acceptable = fine.misfit(middle)[0] <= found.misfits[-1]
+    models = _models(np.vstack([middle[: int(acceptable)], found.parameters]))
+    residuals = picks.at_least(_ROUGH_ERROR).judge(models[:1])[1][0]
+    return GroundFit(models, 100 * residuals, found.at_bound.reshape(-1, 4))

@@ -98,7 +98,7 @@ def two_layers(profile: Floats, new_snow_m: float | None = None) -> Floats:
 
 
 def resonance_hz(snow: Floats) -> float:
-    """The snow's quarter-wave frequency, above which the slowest mode runs within it."""
+    """The snow's quarter-wave frequency, above which the slowest mode runs in it."""
     delay_s = float((snow[:, THICKNESS] / snow[:, VS]).sum())
     return 0.25 / delay_s if delay_s else np.inf
 

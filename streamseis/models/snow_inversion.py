@@ -12,7 +12,7 @@ import numpy as np
 
 from streamseis.errors import InputError
 from streamseis.models.global_matrix import Floats
-from streamseis.models.global_search import Effort, global_search
+from streamseis.models.global_search import GlobalSearch
 from streamseis.models.snow import (
     band_frequencies,
     band_mean,
@@ -74,12 +74,8 @@ def invert_snow(
 
     freedom = max(len(dvv_percent) - 2, 1)
     low, high = np.array([depth_m, density_kg_m3], dtype=float).T
-    found = global_search(
-        misfit,
-        (low, high),
-        lambda best: _CHI_SQUARED_95 * max(1, misfit(best[None])[0] / freedom),
-        seed,
-        Effort(runs=2, generations=25, walks=25),
-    )
+    search = GlobalSearch(low, high, seed)
+    least = misfit(search.explore(misfit, runs=2, generations=20)[None])[0]
+    found = search.spread(misfit, _CHI_SQUARED_95 * max(1, least / freedom), walks=40)
     depths, densities = found.parameters.T
     return SnowFit(depths, densities, float(found.misfits[0] / freedom), found.at_bound)

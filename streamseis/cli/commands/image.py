@@ -26,7 +26,7 @@ def image(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="One gather. The images of several, such as repeated shots, are averaged.",
+            help="One gather, or several, such as repeated shots, to average.",
         ),
     ],
     stations: Annotated[

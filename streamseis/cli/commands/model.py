@@ -85,8 +85,8 @@ def snow(
     _warn_leaky(np.compress(np.isnan(prediction.dvv_percent), hertz).tolist())
     if max(hertz) >= (limit_hz := min(map(resonance_hz, snows))):
         say(
-            f"warning: from {limit_hz:.3g} Hz up the slowest mode runs within the snow, "
-            "and buried sensors may follow another"
+            f"warning: from {limit_hz:.3g} Hz up the slowest mode runs within the "
+            "snow, and buried sensors may follow another"
         )
 
 

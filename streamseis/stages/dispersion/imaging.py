@@ -34,8 +34,8 @@ class Imaging(Stage[None]):
         rates = [e.rate_hz for e in extents if self._array.selects(e.channel)]
         if (top_hz := USABLE * min(rates)) < high_hz:
             yield (
-                f"dispersion.band_hz: channels sampled at {min(rates):g} Hz add nothing "
-                f"to an image above {top_hz:g} Hz"
+                f"dispersion.band_hz: channels sampled at {min(rates):g} Hz add "
+                f"nothing to an image above {top_hz:g} Hz"
             )
 
     def step(self, step: Step) -> Iterator[Result]:

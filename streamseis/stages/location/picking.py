@@ -36,7 +36,7 @@ def _skipped(time_ns: int) -> Location:
 
 
 class Picking(Stage[_State]):
-    """Sends on the first N events of an hour at once, and at its end the strongest N."""
+    """Sends on an hour's first N events at once, and at its end the strongest N."""
 
     name = "location_picking"
     makes = (EventRecord, Location)

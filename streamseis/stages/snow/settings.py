@@ -30,5 +30,5 @@ class Settings(Section):
     )
     max_gap: Duration = Field(
         duration("7d"),
-        description="Predictions are interpolated between profiles up to this far apart.",
+        description="Profiles up to this far apart are interpolated between.",
     )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def draw_dispersion(
     axes: "Axes", image: Image, ridge: Ridge | None = None, modes: Modes | None = None
 ) -> None:
-    """The image is normalised at each frequency. A mode's dots grow with its strength."""
+    """Normalised at each frequency. A mode's dots grow with its strength."""
     from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
     hertz, velocities = image.frequencies_hz, image.velocities_m_s
