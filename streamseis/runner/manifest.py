@@ -60,7 +60,8 @@ class Manifest:
         #: Files of earlier replays that this one reads too.
         self.recalled = [one.path for one in others if one.path.is_file()]
         archive.refresh(self.recalled)
-        present = files_of(archive)
+        self._archive, present = archive, files_of(archive)
+        self._present = list(present.values())
         self._missing = [one for one in others if one.path not in present]
         self._changed = [one for path, one in present.items() if one != known.get(path)]
         #: From this time on the samples may differ from those behind the results.
@@ -83,3 +84,9 @@ class Manifest:
         with self._writer.writing() as db:
             gone = [one.path for one in self._replaced]
             note_inputs(db, self._folder, self._changed, gone)
+
+    def note_losses(self) -> None:
+        """Let a file that turned unreadable on the way count as changed next time."""
+        lost = [one for one in self._present if not self._archive.file(one.path)]
+        with self._writer.writing() as db:
+            note_inputs(db, self._folder, [one._replace(size=-1) for one in lost], ())

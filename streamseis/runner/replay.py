@@ -4,7 +4,7 @@ import hashlib
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import monotonic
 
@@ -117,14 +117,14 @@ class _Replay:
     ) -> None:
         self.archive, self.options, self.writer = archive, options, writer
         self.pipeline = Pipeline(config, writer, archive, options.report)
-        self.held = Held.read(writer)
+        self.held, self.manifest = Held.read(writer), Manifest(writer, archive)
         self.start_ns = self.end_ns = EARLIEST
         self._committed = self._saved = monotonic()
 
     def prepare(self, given_ns: tuple[int, int]) -> None:
         """Find where to go on, given what the store holds and what has changed."""
         pipeline, held, options = self.pipeline, self.held, self.options
-        manifest = Manifest(self.writer, self.archive)
+        manifest = self.manifest
         if manifest.recalled:
             pipeline.tell(
                 f"also reading {len(manifest.recalled)} files that this store's "
@@ -194,9 +194,14 @@ class _Replay:
             pipeline.finish(self.end_ns)
         else:
             pipeline.checkpoint()
+        self.manifest.note_losses()
         self._commit("finished" if complete else "stopped", durable=True)
         reached_ns = min(max(pipeline.engine.used_ns, self.start_ns), self.end_ns)
-        return summarise(pipeline, (self.start_ns, reached_ns), complete)
+        summary = summarise(pipeline, (self.start_ns, reached_ns), complete)
+        skipped, problems = dict(self.archive.counts), summary.problems
+        if skipped.get("unreadable_files"):
+            problems += ("some files could not be read; mend them and replay again",)
+        return replace(summary, skipped=skipped, problems=problems)
 
     def _tend(self) -> None:
         now = monotonic()

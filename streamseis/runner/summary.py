@@ -8,6 +8,17 @@ from streamseis.runner.pipeline import Pipeline
 from streamseis.store.reader import Reader
 from streamseis.times import format_time, roughly
 
+_SKIPPED = {
+    "text": "text records",
+    "empty": "empty records",
+    "unfinished": "unfinished records",
+    "damaged": "damaged stretches",
+    "blank": "blank stretches",
+    "control": "SEED headers",
+    "other_files": "files without waveforms",
+    "unreadable_files": "unreadable files",
+}
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -26,6 +37,8 @@ class Summary:
     reasons: Mapping[str, str] = field(default_factory=dict)
     #: What makes the run a failure.
     problems: tuple[str, ...] = ()
+    #: What the files held besides sound waveforms, by kind.
+    skipped: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:
@@ -43,6 +56,8 @@ class Summary:
             shares = self.qualities.get(table, {})
             detail = ", ".join(f"{n} {quality}" for quality, n in shares.items())
             lines.append(f"  {table:{width}} {count:8}  {detail}".rstrip())
+        if skipped := [f"{n} {_SKIPPED[k]}" for k, n in self.skipped.items() if n]:
+            lines.append(f"Stepped over: {', '.join(skipped)}.")
         lines += [f"{stage}: {reason}" for stage, reason in self.reasons.items()]
         return "\n".join(lines + [f"failed: {problem}" for problem in self.problems])
 

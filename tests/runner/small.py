@@ -1,6 +1,7 @@
 """A small noisy site for tests of replay and the daemon."""
 
 import numpy as np
+from pymseed import DataEncoding, MS3Record
 
 from streamseis.config import parse_config
 from streamseis.harness.sites.folder import pack_records
@@ -51,6 +52,13 @@ def stray(station, start_ns, seconds=20):
     """A record with any time."""
     samples = counts(station, 999, seconds * RATE_HZ)
     return pack_records(f"XX.{station}..BHZ", start_ns, RATE_HZ, samples, 512)
+
+
+def log_record():
+    record = MS3Record()
+    record.sourceid, record.reclen, record.starttime = "FDSN:XX_A__L_O_G", 512, T0
+    record.encoding = DataEncoding.TEXT
+    return b"".join(record.generate("GPS lock lost", "t"))
 
 
 def at(hours):

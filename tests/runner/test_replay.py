@@ -100,6 +100,24 @@ def test_a_needed_file_that_is_gone_is_refused_and_nothing_is_lost(tmp_path, sto
     assert differences(before, store) == []
 
 
+def test_a_file_that_fails_on_the_way_fails_the_replay_and_is_made_good(
+    data, clean, store, tmp_path
+):
+    path, away = (
+        shutil.copytree(data, tmp_path / "copy") / "B.004.mseed",
+        tmp_path / "B",
+    )
+    (path.parent / "log.mseed").write_bytes(small.log_record())
+    summary, notices = play(
+        path.parent, store, progress=lambda *_: path.exists() and path.rename(away)
+    )
+    assert not summary.ok and "B.004.mseed" in notices
+    assert "1 text records" in str(summary)
+    away.rename(path)
+    assert play(path.parent, store)[0].ok
+    assert differences(clean, store) == []
+
+
 @pytest.mark.fault(29)
 def test_added_stations_and_changed_bands_are_computed_afresh(data, clean, store):
     play(data, store, f'[site]\nchannels = ["XX.[AB].*.*"]\n{CONFIG}')
