@@ -124,9 +124,10 @@ def test_a_server_that_never_answers_holds_up_neither_the_other_nor_a_stop(
     over.set()
 
 
-def test_memory_does_not_grow_with_the_backlog(tmp_path, influxd):
+def test_memory_does_not_grow_with_the_backlog(tmp_path, influxd, monkeypatch):
+    monkeypatch.setattr("streamseis.publish.influx.InfluxSink.batch", 500)
     peaks = []
-    for count in (1, 4000, 12_000):
+    for count in (1, 1500, 4500):
         with closing(Station(tmp_path / str(count))) as station:
             station.put(*gauges(0, count))
             target = {"url": influxd.url, "database": influxd.new_database()}
