@@ -4,47 +4,61 @@ from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 from pymseed import DataEncoding, MS3Record, nslc2sourceid
 
 from streamseis.errors import InputError
 from streamseis.methods.masks import runs_of
+from streamseis.segment import Segment
 from streamseis.store.reader import Values
 from streamseis.times import SECOND
 
 #: The tables that have waveforms, and where these are kept.
-WAVEFORMS_OF = {"events": "event_waveforms", "families": "stacks"}
+_WAVEFORMS_OF = {"events": "event_waveforms", "families": "stacks"}
 #: The longest network, station, location and channel codes of miniSEED 2.
 _CODE_LENGTHS = (2, 5, 2, 3)
 
 
-def _records(
-    channel: str, start_ns: int, rate_hz: float, samples: NDArray[np.floating]
-) -> Iterator[bytes]:
-    """One channel, with its gaps left out."""
-    codes = channel.split(".")
+def waveform_table(table: str) -> str:
+    """The table that holds another's waveforms, or its own."""
+    if (found := _WAVEFORMS_OF.get(table, table)) not in _WAVEFORMS_OF.values():
+        raise InputError(
+            f"{table} holds no waveforms; ask for {' or '.join(_WAVEFORMS_OF)}, or "
+            "for another format"
+        )
+    return found
+
+
+def pieces_of(row: Values) -> Iterator[Segment]:
+    """A row's channels, with their gaps left out."""
+    rate_hz = row["rate_hz"]
+    for channel, samples in zip(
+        row["channels"].split(","), row["waveforms"], strict=True
+    ):
+        for first, end in zip(*runs_of(np.isfinite(samples)), strict=True):
+            start_ns = row["start"] + round(int(first) * SECOND / rate_hz)
+            yield Segment(
+                channel, start_ns, rate_hz, np.array(samples[first:end], "f4")
+            )
+
+
+def _records(piece: Segment) -> Iterator[bytes]:
+    codes = piece.channel.split(".")
     fits = all(len(c) <= most for c, most in zip(codes, _CODE_LENGTHS, strict=True))
-    for first, end in zip(*runs_of(np.isfinite(samples)), strict=True):
-        record = MS3Record()
-        record.sourceid = nslc2sourceid(*codes)
-        record.formatversion = 2 if fits else 3
-        record.reclen = 512
-        record.encoding = DataEncoding.FLOAT32
-        record.samprate = rate_hz
-        record.starttime = start_ns + round(int(first) * SECOND / rate_hz)
-        yield from record.generate(np.array(samples[first:end], np.float32), "f")
+    record = MS3Record()
+    record.sourceid = nslc2sourceid(*codes)
+    record.formatversion = 2 if fits else 3
+    record.reclen = 512
+    record.encoding = DataEncoding.FLOAT32
+    record.samprate = piece.rate_hz
+    record.starttime = piece.start_ns
+    yield from record.generate(piece.samples, "f")
 
 
 def write_miniseed(table: str, rows: Iterable[Values], out: BinaryIO) -> None:
     """Counts as 32-bit floats; version 2, or 3 where a code is too long for that."""
-    if table not in WAVEFORMS_OF.values():
-        raise InputError(
-            f"{table} holds no waveforms to write as miniSEED; export "
-            f"{' or '.join(WAVEFORMS_OF.values())}, or use --format csv"
-        )
+    waveform_table(table)
     if out.isatty():
         raise InputError(f"miniSEED is binary; send it to a file with > {table}.mseed")
     for row in rows:
-        channels = row["channels"].split(",")
-        for channel, samples in zip(channels, row["waveforms"], strict=True):
-            out.writelines(_records(channel, row["start"], row["rate_hz"], samples))
+        for piece in pieces_of(row):
+            out.writelines(_records(piece))

@@ -145,7 +145,7 @@ def test_long_codes_are_written_as_version_3(site, tmp_path):
 
 def test_other_tables_are_refused_before_anything_is_written(site):
     out = io.BytesIO()
-    with pytest.raises(InputError, match="event_waveforms or stacks"):
+    with pytest.raises(InputError, match="events or families"):
         write_miniseed("health", [], out)
     with Reader(site[1].store) as reader, pytest.raises(InputError, match="detections"):
         write_quakeml(reader, "health", [], out)

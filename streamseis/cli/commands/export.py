@@ -38,9 +38,9 @@ def export(
 
     start_ns, end_ns = time_span(start, end)
     if kind is Format.MSEED:
-        from streamseis.store.miniseed import WAVEFORMS_OF
+        from streamseis.store.miniseed import waveform_table
 
-        table = WAVEFORMS_OF.get(table, table)
+        table = waveform_table(table)
     with Reader(store) as reader:
         schema = reader.schema(table)
         recipes = {one.id: one for one in reader.recipes()}
