@@ -38,17 +38,18 @@ def unknown(name: str, known: Iterable[str], what: str) -> str:
     return f"unknown {what}; remove it, or use one of {', '.join(known)}"
 
 
-def _models(hint: Any) -> Iterator[type[BaseModel]]:
+def models_in(hint: Any) -> Iterator[type[BaseModel]]:
+    """The settings models within an annotation."""
     if isinstance(hint, type) and issubclass(hint, BaseModel):
         yield hint
     for inner in typing.get_args(hint):
-        yield from _models(inner)
+        yield from models_in(inner)
 
 
 def _keys_beside(model: type[BaseModel], place: tuple[int | str, ...]) -> list[str]:
     for name in place[:-1]:
         if name in model.model_fields:
-            model = next(_models(model.model_fields[str(name)].annotation), model)
+            model = next(models_in(model.model_fields[str(name)].annotation), model)
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
