@@ -71,7 +71,7 @@ def invert_layers(
     typical, near = np.median(fit.residuals_percent), fit.residuals_percent < 5
     say(
         f"Half the picks lie within {typical:.2g} % of a mode, and {near.sum()} of "
-        f"{len(near)} within 5 %. Low and high span {len(fit.models)} acceptable models."
+        f"{len(near)} within 5 %. Low and high span {len(fit.models)} such models."
     )
     if near.mean() < _WELL_EXPLAINED:
         say("warning: no model explains the data; widen the bounds or add a layer")

@@ -9,6 +9,8 @@ Floats = NDArray[np.float64]
 
 #: An array narrower than this share of its length is a line.
 _LINE = 0.05
+#: A range is resolved if its error is at most this share of it.
+_WORST_RANGE = 0.3
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ class Layout:
         flaw = None
         if range_m >= 0.995 * max_range_m:
             flaw = "border"
-        elif not errors_m[0] <= 0.5 * max(range_m, self.radius):
+        elif not errors_m[0] <= _WORST_RANGE * max(range_m, self.radius):
             flaw = "range_unresolved"
         east, north = self.centre + source
         return Fix(

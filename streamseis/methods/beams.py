@@ -177,8 +177,9 @@ class Beams:
         else:
             trials *= cells
         z = np.sqrt(2 * np.log(100 * trials) / self.independent)
-        chance = 1 - np.exp(-(mean + spread * (z + z * z / 3)) / self.stations)
-        if tuning.coherence < chance:
+        room = max(1 - mean / self.stations, 0.15)
+        excess = spread * (z + z * z / 3) / self.stations
+        if tuning.coherence < 1 - room * np.exp(-excess / room):
             return "incoherent"
         slowest, fastest = self.search.velocity_m_s
         inside = slowest * 1.001 < self.velocity(tuning) < fastest / 1.001

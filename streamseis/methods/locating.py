@@ -30,6 +30,28 @@ def locating_band(band_hz: tuple[float, float]) -> tuple[float, float]:
     return max(band_hz[0], middle / 2**0.5), min(band_hz[1], middle * 2**0.5)
 
 
+def _judge_plane_wave(scan: Fix, matched: Fix, layout: Layout) -> Fix:
+    """A curved front turns a plane wave's bearing; the matched field shows how far."""
+    if matched.azimuth_deg is None or scan.azimuth_deg is None:
+        return scan
+    turn = abs((scan.azimuth_deg - matched.azimuth_deg + 180) % 360 - 180)
+    error = np.hypot(scan.azimuth_error_deg or 0, turn)
+    if len(layout.stations) == LEAST_STATIONS:
+        error = max(error, matched.azimuth_error_deg or 0)
+    near = (matched.range_m or np.inf) < _NEAR_RADII * layout.radius
+    turned = turn > max(_DISAGREE_DEG, 2 * (matched.azimuth_error_deg or 0))
+    quality = "near_field" if near or turned else "ok"
+    return replace(scan, quality=quality, azimuth_error_deg=float(error))
+
+
+def _contradicts(fix: Fix, matched: Fix) -> bool:
+    """Whether two fixes that are both `ok` lie further apart than they can."""
+    assert fix.source_m and matched.source_m and matched.range_m is not None
+    apart_m = np.hypot(*np.subtract(fix.source_m, matched.source_m))
+    error_m = np.hypot(fix.range_error_m or 0, matched.range_error_m or 0)
+    return bool(apart_m > max(4 * error_m, 0.25 * matched.range_m))
+
+
 def locate(
     gather: Gather, search: Search, centre_m: NDArray[np.float64] | None = None
 ) -> dict[str, Fix]:
@@ -40,13 +62,14 @@ def locate(
     layout = Layout(gather.positions_m, centre_m)
     scan = scan_azimuth(gather, layout, search)
     matched = locate_by_matched_field(gather, layout, search)
-    if scan.quality == matched.quality == "ok":
-        assert matched.range_m is not None
-        assert matched.azimuth_deg is not None and scan.azimuth_deg is not None
-        turn = abs((scan.azimuth_deg - matched.azimuth_deg + 180) % 360 - 180)
-        if matched.range_m < _NEAR_RADII * layout.radius or turn > _DISAGREE_DEG:
-            scan = replace(scan, quality="near_field")
     resorted = locate_by_resorting(gather, layout, search)
+    if scan.quality == "ok":
+        scan = _judge_plane_wave(scan, matched, layout)
+    if resorted.quality == matched.quality == "ok" and _contradicts(resorted, matched):
+        resorted = replace(resorted, quality="ambiguous")
+    if matched.quality == "ok" and len(layout.stations) == LEAST_STATIONS:
+        # Two delays always fit some source, and often two.
+        matched = replace(matched, quality="three_stations")
     return dict(zip(METHODS, (scan, resorted, matched), strict=True))
 
 

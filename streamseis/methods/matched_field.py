@@ -49,7 +49,7 @@ def _linearised(beams: Beams, layout: Layout, fit: _Fit) -> tuple[Floats, Floats
     slopes = rays @ np.array([outward, [outward[1], -outward[0]]]).T
     slopes -= slopes.mean(axis=0)
     k = fit.tuning.wavenumbers
-    if np.any((k > beams.least) & (k < beams.most)):
+    if beams.stations > 3 and np.any((k > beams.least) & (k < beams.most)):
         offsets = layout.offsets(fit.source)
         slopes -= np.outer(offsets, offsets @ slopes) / (offsets @ offsets + 1e-12)
     power = fit.tuning.power
@@ -103,14 +103,15 @@ def _errors(beams: Beams, layout: Layout, fit: _Fit) -> tuple[float, float]:
     by_frequency = (pulls.sum(axis=0) ** 2).sum(axis=0) * max(oversampling, 1)
     variance = np.maximum(by_station, by_frequency)
     if spare < 3:
+        path_m = _PATH_ERROR * layout.radius
+        if spare < 0:
+            # Two delays cannot give a velocity as well as a place.
+            slowest, fastest = beams.search.velocity_m_s
+            unknown = (fastest - slowest) / (fastest + slowest)
+            path_m = np.hypot(path_m, unknown * layout.offsets(fit.source).std())
         per_metre = weights * fit.tuning.power**0.5 * fit.tuning.wavenumbers
         paths = np.einsum("jfa,f->ja", jacobian, per_metre) @ inverse
-        variance += (paths**2).sum(axis=0) * (_PATH_ERROR * layout.radius) ** 2
-    if spare < 0 and np.ptp(beams.search.velocity_m_s) > 0.1 * beams.velocity(
-        fit.tuning
-    ):
-        # Two delays cannot give a velocity as well as a place.
-        return np.inf, _PATH_ERROR * 5 * float(np.hypot(*fit.source))
+        variance += (paths**2).sum(axis=0) * path_m**2
     return float(variance[0] ** 0.5), float(variance[1] ** 0.5)
 
 
@@ -181,10 +182,14 @@ def locate_by_matched_field(gather: Gather, layout: Layout, search: Search) -> F
     if doubt == "incoherent":
         return Fix(doubt, coherence=best.tuning.coherence)
     errors = _errors(beams, layout, best)
-    if doubt is None and not layout.is_line and np.isfinite(errors[0]):
-        rivals = [fit for fit in fits if fit.misfit < best.misfit + _margin(beams)]
-        if any(k * _unlike(layout.offsets(f.source), offsets) > 1 for f in rivals):
-            doubt = "ambiguous"
+    rivals = [fit for fit in fits if fit.misfit < best.misfit + _margin(beams)]
+    if beams.stations == 3:
+        # Two delays fit a whole curve of sources, one for each velocity.
+        ranges = [np.hypot(*fit.source) for fit in rivals]
+        errors = max(errors[0], float(np.ptp(ranges))), errors[1]
+    elif doubt is None and not layout.is_line:
+        unlike_m = max(_unlike(layout.offsets(fit.source), offsets) for fit in rivals)
+        doubt = "ambiguous" if k * unlike_m > 1 else None
     return layout.fix(
         best.source,
         errors,

@@ -1,4 +1,4 @@
-"""The grounds and snow covers of the studies, and a box to search around Adventdalen."""
+"""The grounds and snow covers of the studies, and a box of models to search."""
 
 import numpy as np
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from streamseis.cli.lists import line, numbers
+from streamseis.cli.model_front import register_front
 from streamseis.cli.model_invert import Before, Ground, TwoLayers, register_invert
 from streamseis.cli.options import say
 from streamseis.errors import InputError
@@ -96,5 +97,6 @@ def register(app: typer.Typer) -> None:
     )
     group.command()(modes)
     group.command()(snow)
+    register_front(group)
     register_invert(group)
     app.add_typer(group, name="model")
