@@ -5,6 +5,7 @@ leading columns that hold the noise before the trigger.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -91,10 +92,21 @@ def loud_span(loud: Array, quiet: int, window: int) -> tuple[int, int, bool] | N
     return start, max(int(above[-1]) + 1, start), bool(peak > 2 * limit)
 
 
-def growth(loud: Array, quiet: int, window: int) -> tuple[float, float]:
-    """By what factor a `loudness` grows at most within one window, and in all."""
+class Growth(NamedTuple):
+    """How a `loudness` rises."""
+
+    #: By what factor it grows at most within one window, and in all.
+    leap: float
+    total: float
+    #: How many windows it takes from twice the noise to half its peak.
+    windows: float
+
+
+def growth(loud: Array, quiet: int, window: int) -> Growth:
     level = np.maximum(loud[quiet - 2 * window :], 1)
-    return float((level[window:] / level[:-window]).max()), float(level.max())
+    leap, total = float((level[window:] / level[:-window]).max()), float(level.max())
+    rising = level[: int((level >= total / 2).argmax())]
+    return Growth(leap, total, np.count_nonzero(rising > 2) / window)
 
 
 def unrest(samples: Samples, block: int) -> float:
@@ -134,7 +146,7 @@ def is_recovery(samples: Samples, quiet: int, on: int) -> bool:
 
 
 def stands_out(power: Array, quiet: int, onset: int, window: int) -> bool:
-    """Whether a `surprise`, averaged over a window, doubles its highest in the noise."""
+    """Whether the mean `surprise` of a window doubles its highest in the noise."""
     window = min(window, quiet // 2, len(power) - onset)
     if window < 1:
         return False

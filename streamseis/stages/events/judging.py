@@ -25,8 +25,9 @@ CALM_NS = 40 * SECOND
 _NOISE_NS = 3 * SECOND // 2
 _BLIP_WINDOW_S = 0.05
 _RISE_S = 0.2
-#: No gust raises the power so many times within `_RISE_S`.
-_SURE_LEAP = 8
+#: No gust raises the power so many times within `_RISE_S`, and nears its peak within
+#: so many of those windows.
+_SURE_LEAP, _SURE_WINDOWS = 8, 3
 #: Nor does one reach stations this far apart at once.
 _GUST_M = 1000
 _COHERENCE_NS = 10 * SECOND
@@ -96,27 +97,28 @@ class Evidence:
                 starts.append(traces.time_of(span[0]))
                 ends.append(traces.time_of(span[1]))
                 clear |= span[2]
-                self._abrupt |= shape.growth(loud, quiet, window)[0] > _SURE_LEAP**2
+                self._abrupt |= shape.growth(loud, quiet, window).leap > _SURE_LEAP**2
         return "blip" if clear and max(ends) - min(starts) < shortest_ns else None
 
     def is_sharp(self, share: float) -> bool:
         """Whether some group makes a share of its decibels above calm in one leap."""
         if self._abrupt:
             return True
-        leaps = {}
+        rises = {}
         for traces in self.groups:
             quiet = traces.column_at(self.quiet_ns)
             window = samples_in(_RISE_S, traces.rate_hz)
             if (loud := shape.loudness(traces.data, quiet, window)) is not None:
-                leaps[traces.rate_hz] = shape.growth(loud, quiet, window)
-        if not leaps or max(leaps.values())[0] >= _SURE_LEAP:
-            return True
+                rises[traces.rate_hz] = rise = shape.growth(loud, quiet, window)
+                if rise.leap >= _SURE_LEAP and rise.windows <= _SURE_WINDOWS:
+                    return True
         for traces in self.read(self._stream, self.quiet_ns - CALM_NS, self.quiet_ns):
-            leap, total = leaps.get(traces.rate_hz, (0, 1))
-            total *= shape.unrest(traces.data, samples_in(1, traces.rate_hz))
-            if leap >= total**share:
-                return True
-        return False
+            if traces.rate_hz in rises:
+                leap, total, _ = rises[traces.rate_hz]
+                total *= shape.unrest(traces.data, samples_in(1, traces.rate_hz))
+                if leap >= total**share:
+                    return True
+        return not rises
 
     def coherent(self, moveout_ns: int) -> bool:
         """Whether like components of different stations recorded the same wave."""

@@ -46,7 +46,7 @@ class DetectorSettings(Section):
         description="An event that lasts this long, 1 s to 90 s, is closed.",
     )
     min_sharpness: float = Field(
-        default=0.45,
+        default=0.5,
         ge=0,
         le=1,
         description="The share of its growth in decibels that a signal must make "
