@@ -15,6 +15,8 @@ from streamseis.methods.whitening import ramp
 
 #: A shift of a cycle or more must match this much better than none.
 _DOUBT = 0.1
+#: It is sure if it also matches this many times as well as any shift elsewhere.
+_LEAD = 1.25
 _FINE = 2
 
 
@@ -65,8 +67,8 @@ class ShiftSearch:
         level = level[self._smooth : self._smooth + len(trace)]
         return (broad / np.sqrt(level + 1e-4 * level.max() + 1e-30)).astype(np.float32)
 
-    def find(self, correlation: NDArray[np.floating]) -> float:
-        """How late the correlation is, in seconds."""
+    def find(self, correlation: NDArray[np.floating]) -> tuple[float, bool]:
+        """How late the correlation is, in seconds, and whether that is sure."""
         lags = self._windows.lags
         spare = max(self._reach - lags, 0)
         cut = np.zeros(2 * self._reach + 1, np.float32)
@@ -79,12 +81,16 @@ class ShiftSearch:
         weighed = np.maximum(scores, 0) * self._trust
         row, column = divmod(int(weighed.argmax()), len(self._trust))
         if weighed[row, column] <= 0:
-            return 0.0
+            return 0.0, False
         left, top, right = map(float, scores[row, column - 1 : column + 2])
         part = (left - right) / (2 * min(left + right - 2 * top, -1e-30))
         step_s = 1 / self._windows.rate_hz / _FINE
         found_s = float(self._shifts_s[column]) + min(max(part, -1), 1) * step_s
-        return min(max(found_s, -self._max_shift_s), self._max_shift_s)
+        cycle_s = 1 / self._windows.top_hz
+        elsewhere = np.abs(self._shifts_s - found_s) > 2 * cycle_s
+        rival = weighed[:, elsewhere].max(initial=0)
+        sure = abs(found_s) < cycle_s / 2 or weighed[row, column] > _LEAD * rival
+        return min(max(found_s, -self._max_shift_s), self._max_shift_s), bool(sure)
 
     def undo(
         self, correlations: NDArray[np.floating], shifts_s: NDArray[np.float64]

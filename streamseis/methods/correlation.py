@@ -14,11 +14,15 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from streamseis.errors import InputError
-from streamseis.methods import whitening
+from streamseis.methods import prediction, whitening
+from streamseis.methods.hum import find_hum
+from streamseis.methods.whitening import Normalisation, Whitening
 
 #: A segment counts for a pair if both channels have this share of it.
 LEAST_SHARE = 0.1
 _EDGE_SAMPLES = 16
+#: Signs are taken at least this often in the shortest period.
+_ONE_BIT_SAMPLES = 12
 
 
 class Correlations(NamedTuple):
@@ -41,10 +45,12 @@ class Recipe:
     max_lag_s: float
     #: Each segment is whitened by itself. None: the whole window is one segment.
     segment_s: float | None = 60.0
-    normalisation: whitening.Normalisation = "clip"
+    whitening: Whitening = "smooth"
+    normalisation: Normalisation = "clip"
     clip_rms: float = 3.0
     #: None: half the longest period.
     running_mean_s: float | None = None
+    remove_hum: bool = True
 
     @property
     def lags(self) -> int:
@@ -94,7 +100,7 @@ def correlate(
         if row in selves:
             powers[row] = _power(one)
         if row in crossed:
-            one = one._replace(spectra=whitening.whiten(one.spectra))
+            one = one._replace(spectra=whitening.whiten(one.spectra, recipe.whitening))
         channels[row] = one
 
     spectra = np.zeros((len(pairs), bins), np.complex64)
@@ -151,60 +157,68 @@ def _prepare(
     # Differences have no offset, and no jump across a gap; their mean is the trend.
     steps = np.empty((count, length), np.float32)
     flat = steps.reshape(-1)
-    np.subtract(trace[1:], trace[:-1], out=flat[1 : len(trace)], casting="same_kind")
+    with np.errstate(invalid="ignore"):
+        np.subtract(
+            trace[1:], trace[:-1], out=flat[1 : len(trace)], casting="same_kind"
+        )
     flat[0], flat[len(trace) :] = flat[1], np.nan
     means = steps.mean(axis=1, keepdims=True)
     present, shares = None, np.ones(count)
-    if np.isfinite(means).all():
-        steps -= means
-    else:
+    gappy = ~np.isfinite(means[:, 0])
+    means[gappy] = 0
+    steps -= means
+    if gappy.any():
         present = np.isfinite(steps)
         shares = np.count_nonzero(present, axis=1) / length
-        for row in range(count):
-            steps[row] = _closed(steps[row], present[row])
-    edge = min(max(_EDGE_SAMPLES, length // 200), length // 4)
-    rise = whitening.ramp(np.arange(edge) + 0.5, 0, edge)
-    steps[:, :edge] *= rise
-    steps[:, -edge:] *= rise[::-1]
+        taps = prediction.error_filter(flat)
+        for row in np.flatnonzero(gappy):
+            steps[row] = prediction.unpredicted(steps[row], taps)
 
-    spectra = fft.rfft(steps)[:, : len(passing)] * passing
+    def transformed(
+        rows: slice | NDArray[np.bool_], edge: int
+    ) -> NDArray[np.complex64]:
+        tapered, rise = steps[rows], whitening.ramp(np.arange(edge) + 0.5, 0, edge)
+        tapered[:, :edge] *= rise
+        tapered[:, -edge:] *= rise[::-1]
+        spectra = fft.rfft(tapered)[:, : len(passing)] * passing
+        if gappy.any():
+            response = fft.rfft(taps, length)[: len(passing)]
+            spectra[gappy[rows]] *= response.conj() / (np.abs(response) ** 2 + 1e-14)
+        return spectra
+
+    edge = min(max(_EDGE_SAMPLES, length // 200), length // 4)
+    spectra = transformed(slice(None), edge)
+    if recipe.remove_hum and (humming := find_hum(spectra).any(axis=1)).any():
+        # A long taper costs data, but draws a line's skirts in.
+        narrow = transformed(humming, length // 4)
+        spectra[humming] = narrow * ~find_hum(narrow)
     shares[~spectra.any(axis=1)] = 0
     if recipe.normalisation != "none":
-        even = _normalised(fft.irfft(spectra, length), present, recipe)
+        even = _normalised(spectra, length, present, recipe)
         spectra = fft.rfft(even)[:, : len(passing)]
     return _Prepared(spectra, present, shares)
 
 
-def _closed(
-    steps: NDArray[np.float32], present: NDArray[np.bool_]
-) -> NDArray[np.float32]:
-    """A segment less its mean, fading to zero in gaps.
-
-    A sharp edge that two channels share would correlate at zero lag.
-    """
-    if present.all():
-        return steps - steps.mean()
-    if not present.any():
-        return np.zeros_like(steps)
-    places = np.arange(len(steps))
-    last = np.maximum.accumulate(np.where(present, -len(steps), places))
-    ahead = np.minimum.accumulate(np.where(present, 2 * len(steps), places)[::-1])[::-1]
-    fade = whitening.ramp(np.minimum(places - last, ahead - places), 0, _EDGE_SAMPLES)
-    return np.where(present, steps - steps[present].mean(), 0) * fade
-
-
 def _normalised(
-    segments: NDArray[np.float32], present: NDArray[np.bool_] | None, recipe: Recipe
+    spectra: NDArray[np.complex64],
+    length: int,
+    present: NDArray[np.bool_] | None,
+    recipe: Recipe,
 ) -> NDArray[np.float32]:
-    if present is not None:
-        segments *= present
+    """The segments of some spectra, evened out in time; perhaps at a higher rate."""
     if recipe.normalisation == "one_bit":
-        return np.sign(segments)
+        # A square wave's overtones would fold back into the band as noise.
+        factor = int(np.ceil(_ONE_BIT_SAMPLES * recipe.whiten_hz[1] / recipe.rate_hz))
+        signs = np.sign(fft.irfft(spectra, factor * length))
+        return signs if present is None else signs * present.repeat(factor, axis=1)
+    segments = fft.irfft(spectra, length)
     if recipe.normalisation == "clip":
         return whitening.clip(segments, present, recipe.clip_rms)
+    if present is not None:
+        segments *= present
     span_s = recipe.running_mean_s or 0.5 / recipe.whiten_hz[0]
-    length = min(max(1, round(span_s * recipe.rate_hz)), segments.shape[1])
-    return whitening.running_mean(segments, present, length)
+    span = min(max(1, round(span_s * recipe.rate_hz)), length)
+    return whitening.running_mean(segments, present, span)
 
 
 def _shared(a: _Prepared, b: _Prepared) -> NDArray[np.float64]:

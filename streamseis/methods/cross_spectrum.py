@@ -16,6 +16,7 @@ from streamseis.errors import InputError
 from streamseis.methods.warping import Warp
 
 _PASSES = 6
+_SETTLED_RADIANS = 1e-3
 _OVERLAPS = 4
 
 
@@ -55,9 +56,8 @@ def cross_spectrum_dvv(
     >>> t = np.arange(400) / 200
     >>> def coda(t):
     ...     return sum(np.sin(2 * np.pi * f * t + f * f) for f in range(11, 40, 2))
-    >>> found = cross_spectrum_dvv(
-    ...     coda(t), coda(1.004 * t), 200, start_s=0, band_hz=(10, 40), coda_s=(0.5, 1.5)
-    ... )
+    >>> where = {"start_s": 0, "band_hz": (10, 40), "coda_s": (0.5, 1.5)}
+    >>> found = cross_spectrum_dvv(coda(t), coda(1.004 * t), 200, **where)
     >>> round(100 * found.dvv, 3)
     0.4
     """
@@ -110,10 +110,11 @@ def cross_spectrum_dvv(
         design = (changes[:fitted] * then.conj()).imag / (power + 1e-3 * power.mean())
         phases = np.angle(cross)
         weights *= np.cos(phases / 2) ** 2
-        inverse = np.linalg.pinv(np.einsum("iwf,jwf,wf->ij", design, design, weights))
-        moves = inverse @ np.einsum("iwf,wf->i", design, weights * phases)
+        moves = _covariance(design, weights) @ np.tensordot(design, weights * phases)
         dvv += float(moves[0])
         shift_s += float(moves[1]) if fit_shift else 0.0
+        if np.abs(moves) @ [coda_s[1], 1][:fitted] * omega[-1] < _SETTLED_RADIANS:
+            break
 
     energies = float(np.sum(np.abs(now) ** 2)), float(power.sum())
     coherence = float(cross.real.sum()) / np.sqrt(energies[0] * energies[1])
@@ -123,9 +124,18 @@ def cross_spectrum_dvv(
     if coherence <= 0:
         return Delays(dvv, np.nan, shift_s, coherence, len(columns))
     misfit = max(1 - coherence**2, 1e-8) / coherence**2
-    leverage = np.linalg.pinv(np.einsum("iwf,jwf,wf->ij", design, design, power))
+    leverage = _covariance(design, power)
     variance = misfit * energies[1] * leverage[0, 0] / max(freedoms - fitted - 1, 1)
     return Delays(dvv, float(np.sqrt(variance)), shift_s, coherence, len(columns))
+
+
+def _covariance(
+    design: NDArray[np.float64], weights: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The inverse of the weighted normal matrix, finite even if that is singular."""
+    rows = design.reshape(len(design), -1)
+    normal = (rows * weights.ravel()).astype(np.float64) @ rows.T
+    return np.linalg.inv(normal + np.diag(1e-9 * normal.diagonal() + 1e-200))
 
 
 def _windows(

@@ -93,11 +93,27 @@ def fitted_noise(
     floor = density(_LEAST_MISFIT * _energy(current[..., coda]), len(coda))
     noise = np.maximum(noise, floor + 1e-150)
     variance = noise * (inverse @ inner @ inverse)[..., 1, 1]
+    grip = np.clip(_late_gain(windows, current, model), 0.1 * gain, gain)
     return Noise(
-        error=np.sqrt(np.abs(variance)) / np.where(gain > 0, gain, np.nan),
+        error=np.sqrt(np.abs(variance)) / np.where(gain > 0, grip, np.nan),
         along_coda=noise * (inner[..., 0, 0] / energy + 1e-150),
         sigmas=matches[..., -1] / np.sqrt(noise * (shared[..., -1, -1] + 1e-150)),
     )
+
+
+def _late_gain(
+    windows: LagWindows, current: NDArray[np.float32], model: NDArray[np.float32]
+) -> NDArray[np.float64]:
+    """The gain at the late lags and high frequencies that tell most about a stretch.
+
+    Where the coda has decayed, a reference holds its own noise, which tells nothing.
+    """
+    coda, lag_s = windows.coda, windows.lag_s[windows.coda]
+    now, then = (
+        (traces[..., coda] - traces[..., coda - 1]) * lag_s
+        for traces in (current, model)
+    )
+    return np.sum(now * then, axis=-1) / np.maximum(_energy(then), 1e-300)
 
 
 def _energy(traces: NDArray[np.float32]) -> NDArray[np.float64]:

@@ -89,9 +89,9 @@ class StretchFit:
 
     def _fit(self, rows: NDArray[np.float32]) -> Fits:
         windows, limit = self._windows, self._windows.max_stretch
-        broad_s = np.zeros(len(rows))
+        broad_s, sure = np.zeros(len(rows)), np.ones(len(rows), bool)
         if self._clock:
-            broad_s[:] = [self._clock.find(row) for row in rows]
+            broad_s[:], sure[:] = zip(*map(self._clock.find, rows), strict=True)
             rows = self._clock.undo(rows, broad_s)
         peaks = self._bank.search(rows)
         current = windows.filtered(rows[:, None, windows.kept])
@@ -102,7 +102,7 @@ class StretchFit:
             basis = self._basis(stretch, rest_s)
             cut = basis[..., windows.coda].astype(np.float64)
             gram = cut @ cut.swapaxes(-1, -2)
-            inverse = np.linalg.inv(_steadied(gram))
+            inverse = _inverted(gram)
             matches = cut @ coda[..., None]
             if not steps_left:
                 break
@@ -123,9 +123,8 @@ class StretchFit:
         at_limit = np.abs(stretch) >= limit * (1 - 1e-6)
         if self._clock:
             at_limit |= np.abs(broad_s)[:, None] >= self._max_shift_s
-        clear = (noise.sigmas >= _LEAST_SIGMAS) & (
-            lead >= _LEAST_LEAD * noise.along_coda
-        )
+        clear = sure[:, None] & (noise.sigmas >= _LEAST_SIGMAS)
+        clear &= lead >= _LEAST_LEAD * noise.along_coda
         shift_s = broad_s[:, None] + rest_s
         return Fits(stretch, noise.error, np.clip(cc, -1, 1), shift_s, at_limit, ~clear)
 
@@ -149,7 +148,7 @@ def _scaled(traces: NDArray[np.floating]) -> NDArray[np.float32]:
     return (traces / np.where(peaks > 0, peaks, 1)).astype(np.float32)
 
 
-def _steadied(gram: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Gram matrices that can be inverted even if a trace is silent."""
+def _inverted(gram: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The inverses of Gram matrices, finite even if a trace is silent."""
     unit = np.eye(gram.shape[-1])
-    return gram * (1 + 1e-9 * unit) + 1e-60 * unit
+    return np.linalg.inv(gram * (1 + 1e-9 * unit) + 1e-60 * unit)

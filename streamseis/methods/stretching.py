@@ -42,7 +42,7 @@ def stretch_grid(windows: LagWindows) -> NDArray[np.float64]:
             f"the search needs {size / MAX_BANK:.1f} times the largest grid; lower the "
             "largest stretch, the top frequency or the end of the coda"
         )
-    return np.arange(-steps - 2, steps + 3) * (windows.max_stretch / steps)
+    return np.arange(-steps - 2.0, steps + 3) / steps * float(windows.max_stretch)
 
 
 class StretchBank:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Normalisation = Literal["clip", "one_bit", "running_mean", "none"]
+Whitening = Literal["smooth", "phase"]
 
 #: The whitened spectrum is flat within its band, and zero beyond these times its edges.
 SKIRTS = (0.5, 1.15)
@@ -66,13 +67,23 @@ def running_mean(
     return np.divide(segments, level, out=np.zeros_like(segments), where=level > 0)
 
 
-def whiten(spectra: NDArray[np.complex64]) -> NDArray[np.complex64]:
-    """Keep the phase alone. What is zero stays zero.
+def whiten(spectra: NDArray[np.complex64], kind: Whitening) -> NDArray[np.complex64]:
+    """Bring rows of spectra to unit power. What is zero stays zero.
 
-    >>> whiten(np.array([3 + 4j, 0], np.complex64)).round(2)
-    array([0.6+0.8j, 0. +0.j ], dtype=complex64)
+    `phase` does so at each frequency. `smooth` does so over 17 neighbouring ones, which
+    leaves chance weak frequencies weak and so adds less noise of its own.
+
+    >>> whiten(np.array([[3 + 4j, 0]], np.complex64), "phase").round(2)
+    array([[0.6+0.8j, 0. +0.j ]], dtype=complex64)
     """
     size = np.abs(spectra)
+    if kind == "smooth":
+        peaks = np.maximum(size.max(axis=1, keepdims=True), np.float32(1e-30))
+        power = np.pad(size / peaks, ((0, 0), (8, 8)), mode="symmetric") ** 2
+        # Sums of sums: a running total would drown the weak frequencies in rounding.
+        for reach in (1, 1, 2, 4, 8):
+            power = power[:, reach:] + power[:, :-reach]
+        size = np.sqrt(power, out=power) * (peaks / np.float32(32**0.5))
     np.maximum(size, np.float32(1e-30), out=size)
     return spectra * np.reciprocal(size, out=size)
 

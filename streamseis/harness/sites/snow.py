@@ -85,7 +85,7 @@ def truth_of(field: SnowField) -> dict[str, Any]:
 
 
 def compare(truth: Mapping[str, Any], reader: "Reader") -> list[Comparison]:
-    """The last stack's dv/v in each band, and the drifting clock: medians over pairs."""
+    """The last stack's dv/v by band and the drifting clock, as medians over pairs."""
     start, planted = [*truth["dvv_percent"].items()][-1]
     time_ns = parse_time(start)
     rows = list(reader.rows("dvv", time_ns, time_ns + 1))

@@ -1,7 +1,7 @@
 """Ambient noise on a mountain meadow, before and after a snowfall.
 
 Plane waves from all round cross seven geophones, each followed by its scattered waves.
-Snow slows them all alike. Nothing here stretches a correlation: the travel times change.
+Snow slows them all alike. No correlation is stretched here: the travel times change.
 """
 
 from collections.abc import Iterator
@@ -149,7 +149,7 @@ def _responses(
 
     def travel(distances_m: NDArray[np.float64]) -> NDArray[np.complex64]:
         phases = (distances_m[..., None] / VELOCITY_M_S * omega).astype(np.float32)
-        return np.cos(phases) - 1j * np.sin(phases)
+        return np.asarray(np.cos(phases) - 1j * np.sin(phases), np.complex64)
 
     def incident(points: NDArray[np.complex128]) -> NDArray[np.complex64]:
         return travel((points[:, None] * toward.conj()).real)

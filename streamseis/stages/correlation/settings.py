@@ -8,7 +8,7 @@ from streamseis.channels import normal_pattern
 from streamseis.engine.streams import exact_rate
 from streamseis.errors import SettingError
 from streamseis.methods.correlation import Recipe
-from streamseis.methods.whitening import Normalisation
+from streamseis.methods.whitening import Normalisation, Whitening
 from streamseis.settings.fields import EVERY_CHANNEL, Band, Duration, Patterns, Section
 from streamseis.times import SECOND, duration, format_duration
 
@@ -62,6 +62,11 @@ class Settings(Section):
     cross_components: bool = Field(
         False, description="Also correlate the components of each sensor."
     )
+    whitening: Whitening = Field(
+        "smooth",
+        description="`smooth` divides each spectrum by its level over 17 neighbouring "
+        "frequencies. `phase` keeps the phase alone, which adds noise.",
+    )
     normalisation: Normalisation = Field(
         "clip", description="How bursts are subdued before whitening."
     )
@@ -73,10 +78,15 @@ class Settings(Section):
         description="The span over which `running_mean` averages. Default: half the "
         "longest whitened period.",
     )
+    remove_hum: bool = Field(
+        True,
+        description="Cut out the spectral lines of machines. Turn it off to follow a "
+        "resonance that rings for longer than about half of `max_lag`.",
+    )
     segment: Duration | None = Field(
         None,
         description="A window is whitened in segments of about this length; set it to "
-        "`window` to whiten all at once. Default: the longest of 60 s, 20 times "
+        "`window` to whiten all at once. Default: the longest of 60 s, 60 times "
         "`max_lag` and 10 of the longest periods.",
     )
     rate_hz: float | None = Field(
@@ -131,7 +141,7 @@ class Settings(Section):
     @property
     def _segment_ns(self) -> int:
         periods_ns = min(10 / self.whiten_hz[0] * SECOND, self.window)
-        usual_ns = max(60 * SECOND, 20 * self.max_lag, round(periods_ns))
+        usual_ns = max(60 * SECOND, 60 * self.max_lag, round(periods_ns))
         return min(self.segment or usual_ns, self.window)
 
     @property
@@ -143,7 +153,9 @@ class Settings(Section):
             whiten_hz=self.whiten_hz,
             max_lag_s=self.max_lag / SECOND,
             segment_s=self._segment_ns / SECOND,
+            whitening=self.whitening,
             normalisation=self.normalisation,
             clip_rms=self.clip_rms,
             running_mean_s=self.running_mean and self.running_mean / SECOND,
+            remove_hum=self.remove_hum,
         )

@@ -80,7 +80,7 @@ class Stack(NamedTuple):
 def moving_stacks(
     rows: Sequence[Correlation], starts_ns: range, settings: Settings, layout: Layout
 ) -> list[Stack]:
-    """The stacks that hold any data, from rows that cover them and the filter's reach."""
+    """The stacks that hold any data. The rows cover them and the filter's reach."""
     times = np.array([row.time for row in rows], np.int64)
     shares = np.array([row.coverage for row in rows], np.float32)
     waveforms = np.array([row.waveform for row in rows], np.float32)

@@ -175,5 +175,4 @@ class VelocityMonitor(Stage[Tracks]):
 
 def build(settings: Settings, setup: Setup) -> list[Stage[Tracks]]:
     """The stage of a `[dvv]` table."""
-    source = setup.section("correlation", correlation.Settings)
-    return [VelocityMonitor(settings, source or correlation.Settings())]
+    return [VelocityMonitor(settings, setup.sections["correlation"])]

@@ -1,0 +1,60 @@
+"""Synthetic correlations that can be evaluated exactly at any lag."""
+
+import numpy as np
+
+from streamseis.methods.lag_windows import LagWindows
+from streamseis.methods.stretch_fit import Fits, StretchFit
+
+RATE_HZ = 100
+LAG_S = np.arange(-200, 201) / RATE_HZ
+SNOW = LagWindows(RATE_HZ, 200, ((10, 14), (14, 18), (18, 22)), (0.2, 0.5), 0.1)
+
+
+class Coda:
+    """Random waves of 1 to 32 Hz that decay with lag; `acausal` scales that side."""
+
+    def __init__(self, rng, decay_s=0.5, acausal=1.0):
+        self.omega = 2 * np.pi * rng.uniform(1, 32, 300)
+        self.phases = rng.uniform(0, 2 * np.pi, 300)
+        self.decay_s, self.acausal = decay_s, acausal
+
+    def __call__(self, stretch=0.0, shift_s=0.0, lag_s=LAG_S):
+        t = (lag_s - shift_s) * (1 + stretch)
+        waves = np.cos(t[:, None] * self.omega + self.phases).sum(axis=1) / 150**0.5
+        side = self.acausal + (1 - self.acausal) * (1 + np.tanh(t / 0.03)) / 2
+        return waves * side * np.exp(-np.hypot(t, 0.02) / self.decay_s)
+
+
+def white(rng, rows, lags=LAG_S.size):
+    """Noise with the spectral level of a coda at zero lag."""
+    return rng.normal(size=(rows, lags)) * (50 / 31) ** 0.5
+
+
+def trials(
+    noise,
+    change=0.0,
+    shift_s=0.0,
+    *,
+    windows=SNOW,
+    signal=1.0,
+    reference_noise=0.0,
+    max_shift_s=0.5,
+    mirrored=False,
+    codas=40,
+    **shape,
+):
+    """The fits of ten noisy correlations for each of many codas."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(codas):
+        coda = Coda(rng, **shape)
+        reference = coda() + reference_noise * white(rng, 1)[0]
+        rows = signal * coda(change, shift_s) + noise * white(rng, 10)
+        if mirrored:
+            reference, rows = reference + reference[::-1], rows + rows[:, ::-1]
+        found.append(StretchFit(reference, windows, max_shift_s, mirrored)(rows))
+    return Fits(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def usable(fits):
+    """Where the stage would say `ok`."""
+    return (fits.cc >= 0.6) & ~fits.at_limit & ~fits.ambiguous
