@@ -51,7 +51,8 @@ class Template:
         self.span = int((self.offsets + self.lengths).max())
         #: Each window in its place, with zero mean and unit norm.
         self.waveforms = np.zeros((len(windows), self.span))
-        self._inside = np.zeros(self.waveforms.shape, bool)
+        #: Which samples of `waveforms` belong to a window.
+        self.inside = np.zeros(self.waveforms.shape, bool)
         for row, (start, window) in enumerate(zip(self.offsets, windows, strict=True)):
             if len(window) < 2 or not 0 < np.ptp(window) < np.inf:
                 raise InputError(
@@ -60,7 +61,7 @@ class Template:
             centred = window - window.mean(dtype=np.float64)
             place = row, slice(start, start + len(window))
             self.waveforms[place] = centred / math.sqrt(centred @ centred)
-            self._inside[place] = True
+            self.inside[place] = True
         self._spectra: dict[tuple[int, Any], NDArray[np.complexfloating]] = {}
 
     def spectrum(self, size: int, dtype: Any) -> NDArray[np.complexfloating]:
@@ -74,8 +75,8 @@ class Template:
 
     def similarity(self, aligned: NDArray[np.floating]) -> NDArray[np.float64]:
         """Each window's cc with its row of `span` samples; NaN where that has none."""
-        data = np.where(self._inside, aligned, np.float64(0))
-        data -= self._inside * (data.sum(axis=1) / self.lengths)[:, None]
+        data = np.where(self.inside, aligned, np.float64(0))
+        data -= self.inside * (data.sum(axis=1) / self.lengths)[:, None]
         norms = np.sqrt(np.einsum("cn,cn->c", data, data))
         norms[norms == 0] = np.nan
         return (np.einsum("cn,cn->c", data, self.waveforms) / norms).clip(-1, 1)

@@ -25,8 +25,10 @@ from streamseis.times import SECOND
 
 #: So many of the best-ranked waveforms are compared channel by channel.
 _SHORTLIST = 8
-#: The rank of a true link is above this share of its summed cc.
-_LEAST_RANK = 0.4
+#: As shares of a link's summed cc: the least rank of a link through a family's member,
+#: and of a direct one.
+_RANK_SHARES = 0.4, 0.7
+_CHANCE, _MANY = 1.6, 100
 #: Waveforms that reach this share of `min_cc` are akin, if not linked.
 _NEAR = 0.55
 
@@ -156,8 +158,10 @@ class Catalogue:
         event = columns(traces.data, first, layout.frame.event_width)
         probe = Probe(rows_for(shelf.channels, traces.channels, event), layout.frame)
         ranks = self._library.rank(probe, len(shelf.slots))
-        least = _LEAST_RANK * self.min_channels * self._settings.min_cc
-        likely = np.flatnonzero(ranks > least)
+        # Among many waveforms the median tells how high a rank chance gives.
+        chance = _CHANCE * float(np.median(ranks)) if len(ranks) > _MANY else 0
+        low, high = np.multiply(_RANK_SHARES, self.min_channels * self._settings.min_cc)
+        likely = np.flatnonzero(ranks > min(max(chance, low), high))
         for slot in likely[np.argsort(-ranks[likely], kind="stable")][:_SHORTLIST]:
             entry = shelf.slots[slot]
             if entry and (found := self._compare(probe, int(slot), entry)):

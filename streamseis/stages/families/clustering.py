@@ -16,7 +16,7 @@ from streamseis.stages.families.catalogue import (
 from streamseis.stages.families.layout import Layout
 from streamseis.stages.families.settings import Settings
 from streamseis.stages.families.windows import Waveform
-from streamseis.stages.matching.cuts import rate_of, read_around, samples_in, span_of
+from streamseis.stages.matching.cuts import rate_of, samples_in, span_of
 from streamseis.stages.matching.register import Register
 from streamseis.stages.matching.rows import Detection
 from streamseis.stages.messages import Cut, Onset
@@ -59,15 +59,9 @@ class Clustering:
         time_ns = time_at(index_at(onset.time, rate_hz), rate_hz)
         if not register.accepts(_clustered("", time_ns)):
             return
-        lag_ns = span_of(layout.frame.margin, layout.stream)
-        start_ns, end_ns = (
-            time_ns - layout.cutter.lead_ns,
-            time_ns + layout.cutter.tail_ns,
-        )
-        traces = read_around(step, layout.stream, start_ns - lag_ns, end_ns + lag_ns)
+        traces = layout.cutter.read(step, time_ns, layout.slack_ns)
         if traces is None:
             return
-        self._expire(time_ns)
         links = sorted(
             catalogue.links(traces, time_ns), key=lambda link: -link.cc * link.channels
         )
@@ -98,13 +92,13 @@ class Clustering:
         group = joined.entry
         assert isinstance(group, Group)
         cut = self._layout.cutter.cut(traces, joined.time, group.name)
-        row = _clustered(group.name, joined.time, joined)
         # An event that is in the stack already would only agree with itself.
-        if register.accepts(row):
+        if register.accepts(_clustered(group.name, joined.time)):
             if joined.waveform is not group.reference:
                 self._remember(group, group.latest)
             group.latest = self._akin_part(cut, joined)
             group.windows = group.windows.after(joined.by_channel)
+            row = self._row(group, joined.time, joined, group.latest)
             self.enter(step, register, row, cut)
         for link in orphans:
             if orphan := catalogue.orphans.get(link.slot):
@@ -176,7 +170,7 @@ class Clustering:
         cut = self._layout.cutter.cut(orphan.traces, time_ns, group.name)
         part = self._akin_part(cut, link)
         for_coda = wide.cut(orphan.coda_traces, time_ns, group.name) if wide else None
-        if register.enter(_clustered(group.name, time_ns, link), cut, for_coda):
+        if register.enter(self._row(group, time_ns, link, part), cut, for_coda):
             if group.seen:
                 self._remember(group, part)
             self._grow(register, group, time_ns)
@@ -202,6 +196,14 @@ class Clustering:
             catalogue.put(link.slot, None)
             register.merge(group.name, survivor.name, shift_ns)
         return kept
+
+    def _row(self, group: Group, time_ns: int, link: Link, part: Waveform) -> Detection:
+        return replace(
+            _clustered(group.name, time_ns),
+            cc=link.cc,
+            channels=link.channels,
+            amplitude_counts=group.windows.peak(part, self._layout.frame.window),
+        )
 
     def _akin(self, link: Link) -> set[str]:
         akin_cc = self.catalogue.akin_cc
@@ -254,7 +256,8 @@ class Clustering:
         for_coda = wide.read(step, time_ns, _SHIFT_NS) if wide else None
         catalogue.add(Orphan(name, time_ns, strength, traces, for_coda))
 
-    def _expire(self, now_ns: int) -> None:
+    def expire(self, now_ns: int) -> None:
+        """Drop the orphans that have waited too long."""
         oldest_ns = now_ns - self._settings.orphan_life
         for slot in [
             s for s, old in self.catalogue.orphans.items() if old.time < oldest_ns
@@ -262,8 +265,7 @@ class Clustering:
             self.catalogue.put(slot, None)
 
 
-def _clustered(family: str, time_ns: int, link: Link | None = None) -> Detection:
-    cc, channels = (link.cc, link.channels) if link else (1.0, 0)
+def _clustered(family: str, time_ns: int) -> Detection:
     return Detection(
-        time=time_ns, family=family, cc=cc, channels=channels, method="clustering"
+        time=time_ns, family=family, cc=1.0, channels=0, method="clustering"
     )

@@ -43,6 +43,14 @@ class Layout:
         return self.cutter.stream
 
     @property
+    def slack_ns(self) -> int:
+        """How far aligning may move an event from its trigger.
+
+        Once for the lag, and once more as a new family moves to its own arrivals.
+        """
+        return span_of(2 * self.frame.margin, self.stream)
+
+    @property
     def in_cut(self) -> slice:
         """The frame's columns within a cut."""
         first = samples_in(self.cutter.lead_ns, self.stream) - self.origin

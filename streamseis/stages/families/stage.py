@@ -60,7 +60,7 @@ class Families(Stage[State]):
                 self._templates = Templates(found, layout, settings.length)
                 past_ns = max(past_ns, found.lookback + BEHIND_NS)
         frame, cutter = layout.frame, layout.cutter
-        spare_ns = span_of(frame.margin + 2 * TAPS, layout.stream) + SECOND // 2
+        spare_ns = layout.slack_ns + span_of(2 * TAPS, layout.stream) + SECOND // 2
         before_ns = past_ns + cutter.lead_ns + spare_ns
         after_ns = cutter.tail_ns + spare_ns
         if self._templates:
@@ -92,6 +92,8 @@ class Families(Stage[State]):
         register.enter_matches()
         onsets = sorted((*state.early, *step.rows(Onset)), key=lambda onset: onset.time)
         state.early = [onset for onset in onsets if onset.time >= step.end_ns]
+        if onsets:
+            self._clustering.expire(onsets[0].time)
         for onset in onsets:
             if step.start_ns - ONSET_DELAY_NS <= onset.time < step.end_ns:
                 self._clustering.take(step, register, onset)

@@ -58,6 +58,14 @@ class Windows:
     def agreement(self, channels: tuple[str, ...]) -> NDArray[np.float32]:
         return self._on(channels)[:, 1]
 
+    def peak(self, waveform: Waveform, length: int) -> float | None:
+        """The largest sample of a waveform within the windows."""
+        late = (
+            np.arange(waveform.data.shape[1]) - self.starts(waveform.channels)[:, None]
+        )
+        inside = waveform.data[(late >= 0) & (late < length)]
+        return float(np.fmax.reduce(np.abs(inside), initial=0)) or None
+
     def earlier(self, columns: int) -> "Windows":
         """The windows of a waveform that is cut so many columns later."""
         table = self.table.copy()

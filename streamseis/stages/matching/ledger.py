@@ -67,7 +67,12 @@ class Ledger:
             stored = self._recent
         else:
             stored = list(self._step.history(Detection, start_ns, end_ns, **equal))
-        kept = [row for row in stored if (row.time, row.family) not in self._removed]
+        kept = [
+            row
+            for row in stored
+            if start_ns <= row.time < end_ns
+            and (row.time, row.family) not in self._removed
+        ]
         return [
             row
             for row in (*kept, *self._added.values())

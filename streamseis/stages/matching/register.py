@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-import numpy as np
-
 from streamseis.engine.stage import Result, Step
 from streamseis.methods.running_stack import RunningStack
 from streamseis.rows import Withdrawal
@@ -77,18 +75,23 @@ class Register:
 
     def accepts(self, detection: Detection) -> bool:
         """Whether no row that takes precedence holds this occurrence already."""
-        return self._ledger.displaced_by(detection) is not None
+        return self._displaced_by(detection) is not None
+
+    def _displaced_by(self, detection: Detection) -> list[Detection] | None:
+        # The summary of a family that has made room is final, and so are its rows.
+        rows = self._ledger.displaced_by(detection)
+        return rows if all(row.family in self.records for row in rows or ()) else None
 
     def enter(
         self, detection: Detection, cut: Cut, for_coda: Cut | None = None
     ) -> bool:
         """Record an occurrence, if it is accepted, and add it to its family's stack."""
-        displaced = self._ledger.displaced_by(detection)
+        displaced = self._displaced_by(detection)
         if displaced is None:
             return False
         for row in displaced:
             self._take_back(row)
-        self._ledger.add(replace(detection, amplitude_counts=_amplitude(cut)))
+        self._ledger.add(detection)
         record = self.records.get(cut.family) or self._open(cut)
         record.stack = record.stack.plus(cut.channels, cut.waveforms)
         self._books.unstored.add(record.name)
@@ -111,6 +114,7 @@ class Register:
                 cc=match.cc,
                 channels=match.windows,
                 method="matching",
+                amplitude_counts=match.amplitude_counts,
             )
             self.enter(row, match)
 
@@ -189,23 +193,19 @@ class Register:
 
     def _take_back(self, row: Detection) -> None:
         self._ledger.remove(row)
-        if record := self.records.get(row.family):
-            record.members -= 1
-            self._books.changed.add(record.name)
-            if row.time in (record.first, record.last):
-                times = [other.time for other in self._rows_of(record)]
-                record.first = min(times, default=None)
-                record.last = max(times, default=None)
+        record = self.records[row.family]
+        record.members -= 1
+        self._books.changed.add(record.name)
+        if row.time in (record.first, record.last):
+            times = [other.time for other in self._rows_of(record)]
+            record.first, record.last = (
+                min(times, default=None),
+                max(times, default=None),
+            )
 
 
 def _parts(cut: Cut) -> dict[str, Any]:
     return {one.name: getattr(cut, one.name) for one in fields(Cut)}
-
-
-def _amplitude(cut: Cut) -> float | None:
-    peaks = np.sort(np.fmax.reduce(np.abs(cut.waveforms), axis=1))
-    count = int((peaks == peaks).sum())
-    return float(peaks[(count - 1) // 2] + peaks[count // 2]) / 2 if count else None
 
 
 def _summary(record: Record) -> FamilySummary:

@@ -20,7 +20,7 @@ class Detection(Row, table="detections", key=("family",)):
     #: Matching: the channels with data. Clustering: those that reached `min_cc`.
     channels: int
     method: Literal["clustering", "matching"]
-    #: The median over channels of the largest filtered sample in the cut.
+    #: The largest filtered sample in the windows that matched.
     amplitude_counts: float | None = None
 
 
@@ -59,3 +59,4 @@ class Match(Cut):
 
     cc: float
     windows: int
+    amplitude_counts: float | None

@@ -1,7 +1,7 @@
 """Runs templates over a span of the ring buffers."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,13 +119,17 @@ class Scanner:
         """The match with its exact score at the fractional lag, if that passes."""
         template = one.template
         cut = cut_at(traces.data, column + template.first, template.span)
-        cc = template.similarity(rows_for(template.channels, traces.channels, cut))
-        cc = cc[~np.isnan(cc)]
+        cut = rows_for(template.channels, traces.channels, cut)
+        cc = template.similarity(cut)
+        used = ~np.isnan(cc)
+        cc = cc[used]
         if (
             len(cc)
             and (mean := float(cc.mean())) >= self._thresholds(template)[len(cc)]
         ):
-            yield _detection(one, time_ns, mean, len(cc))
+            peak = float(np.abs(cut[template.inside & used[:, None]]).max())
+            row = _detection(one, time_ns, mean, len(cc))
+            yield replace(row, amplitude_counts=peak)
 
 
 def _detection(one: Sought, time_ns: int, cc: float, channels: int) -> Detection:

@@ -83,7 +83,12 @@ class Matching(Stage[CutTemplates]):
         ):
             for row in self._scanner.scan(step, self._ready(given), span_ns):
                 cut = self._cutters[row.family].take(step, row.time, row.family)
-                yield Match(**vars(cut), cc=row.cc, windows=row.channels)
+                yield Match(
+                    **vars(cut),
+                    cc=row.cc,
+                    windows=row.channels,
+                    amplitude_counts=row.amplitude_counts,
+                )
 
     def _cut_now(self, one: Given, step: Step, earliest_ns: int) -> bool:
         time_ns = one.settings.time

@@ -13,6 +13,7 @@ min_channels = 3
 [families]
 min_channels = 3
 max_moveout = "0.2s"
+max_orphans = 4
 
 [matching]
 min_members = 5

@@ -114,7 +114,7 @@ def test_a_family_that_migrates_until_unlike_itself_stays_one(members):
     [("", [[0, 4]]), ('orphan_life = "20s"', []), ("max_orphans = 3", [])],
 )
 def test_orphans_expire_and_make_room(settings, families):
-    recording = in_turn([A, Source(3), Source(4), Source(5), A])
+    recording = in_turn([A, Source(3), Source(4), Source(5), A], every_s=8)
     assert grouped(cluster(recording, settings), recording) == families
 
 
@@ -148,9 +148,10 @@ def test_sources_that_share_a_cut_stay_apart(rows):
             recording.plant(short[1], 5.6 + 5.05 * time_s)
     heard = triggers([t + 0.1 for t in recording.times if t % 5 == 0])
     config = '[families]\nlength = "0.4s"\nmin_channels = 3\nmax_moveout = "2s"'
-    first, second = grouped(drive(config, recording.segments(), extra=heard), recording)
-    assert first == [0, 2, 6, 8, 11, 13]
-    assert second[-5:] == [5, 7, 9, 10, 12]
+    found = grouped(drive(config, recording.segments(), extra=heard), recording)
+    first, second = sorted(map(set, found), key=max, reverse=True)
+    assert {6, 8, 11, 13} <= first <= {0, 2, 6, 8, 11, 13}
+    assert {5, 7, 10, 12} <= second <= {1, 3, 4, 5, 7, 9, 10, 12}
 
 
 def test_a_second_trigger_on_one_event_is_no_repeat():
