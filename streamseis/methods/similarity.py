@@ -10,10 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from streamseis.methods.matched_filter import inverse_norms
-from streamseis.methods.subsample import TAPS, around, refine_peaks, values_at
+from streamseis.methods.subsample import (
+    TAPS,
+    around,
+    midpoints,
+    refine_peaks,
+    values_at,
+)
 
 _GROWTH = 128
 
@@ -127,6 +134,24 @@ class Probe:
         level = (self._filled * gains).astype(np.float32)
         return np.ascontiguousarray(scipy.fft.rfft(level, frame.size)[:, frame.bins].T)
 
+    def could_reach(
+        self, stored: Print, trusted: NDArray[np.bool_], channels: int
+    ) -> NDArray[np.float32]:
+        """For a pile of prints at once: about the most that `compare` could find.
+
+        It is the cc that so many trusted channels share at a whole or half sample,
+        over what a peak at the top of the band loses between those.
+        """
+        frame, lags = self._frame, 2 * self._frame.margin + 1
+        products = stored.spectra.transpose(1, 2, 0) * np.complex64(self._spectra)
+        weights = sliding_window_view(self._weights.astype(np.float32), lags, axis=1)
+        cc = weights[np.arange(len(weights)), stored.starts]
+        cc *= scipy.fft.irfft(products, frame.size)[..., :lags]
+        cc[~trusted] = 0
+        between = (cc.reshape(-1, lags) @ midpoints(lags)).reshape(cc.shape)
+        shared = np.sort(np.maximum(cc, between).transpose(0, 2, 1))[..., -channels]
+        return shared.max(axis=1) / np.float32(np.cos(np.pi * frame.band[1] / 2))
+
     def compare(
         self, stored: Print, trusted: NDArray[np.bool_], channels: int, floor: float
     ) -> Likeness | None:
@@ -138,7 +163,7 @@ class Probe:
         cc = every[trusted]
         if len(cc) < channels:
             return None
-        coarse = np.sort(cc, axis=0)[-channels:].sum(axis=0)[TAPS:-TAPS]
+        coarse = np.sort(cc.T[TAPS:-TAPS].copy())[:, -channels:].sum(axis=1)
         # At few samples a period, the best sample may belong to a neighbouring cycle.
         peaks = np.argsort(coarse)[-6:] + TAPS
         fine = around(cc, peaks)[..., 4:13:2]
@@ -169,7 +194,8 @@ class Library:
             self._starts = np.pad(self._starts, ((0, more), (0, 0)))
         self._spectra[:, slot], self._starts[slot] = stored or (0, 0)
 
-    def get(self, slot: int) -> Print:
+    def get(self, slot: int | list[int]) -> Print:
+        """One print, or a pile of them."""
         return Print(self._spectra[:, slot], self._starts[slot])
 
     def rank(self, probe: Probe, slots: int) -> NDArray[np.float32]:

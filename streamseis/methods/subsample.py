@@ -1,6 +1,6 @@
 """Cuts and correlation peaks at a fraction of a sample, for band-limited traces."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,6 +63,12 @@ def values_at(traces: NDArray[np.floating], position: float) -> NDArray[np.float
 def _fine() -> NDArray[np.float32]:
     phases = np.arange(-_PHASES, _PHASES + 1) / _PHASES
     return _kernel(_NEIGHBOURS[:, None] - phases)
+
+
+@lru_cache(maxsize=8)
+def midpoints(count: int) -> NDArray[np.float32]:
+    """The matrix that takes so many samples to the values half a sample later."""
+    return _kernel(np.arange(count)[:, None] - np.arange(count) - 0.5)
 
 
 def around(

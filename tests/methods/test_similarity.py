@@ -59,6 +59,19 @@ def test_only_so_many_channels_need_to_agree():
     assert found.position - FRAME.margin == pytest.approx(3.3, abs=0.01)
 
 
+@pytest.mark.parametrize("band_hz", [(12, 36), (36, 39)])
+def test_the_quick_bound_is_never_below_a_match(band_hz):
+    sources = [Source(seed, DELAYS_S, band_hz) for seed in range(3)]
+    library = Library(FRAME, 6)
+    for slot, source in enumerate(sources):
+        library.put(slot, stored(source))
+    for late in np.linspace(0, 1, 9):
+        probe = Probe(event(sources[1], late), FRAME)
+        most = probe.could_reach(library.get([0, 1, 2]), np.ones((3, 6), bool), 4)
+        assert most[1] >= np.sort(probe.compare(library.get(1), ALL, 4, 0.9).cc)[-4]
+        assert max(most[0], most[2]) < 0.9
+
+
 def test_the_ranking_puts_the_true_source_first():
     sources = [Source(seed, DELAYS_S) for seed in range(140)]
     library = Library(FRAME, 6)

@@ -31,6 +31,8 @@ _RANK_SHARES = 0.4, 0.7
 _CHANCE, _MANY = 1.6, 100
 #: Waveforms that reach this share of `min_cc` are akin, if not linked.
 _NEAR = 0.55
+#: Once an event has a family, another's members are tried only from this share on.
+_RIVAL = 0.85
 
 
 @dataclass(frozen=True)
@@ -157,20 +159,18 @@ class Catalogue:
         first = traces.column_at(time_ns) - layout.origin - layout.frame.margin
         event = columns(traces.data, first, layout.frame.event_width)
         probe = Probe(rows_for(shelf.channels, traces.channels, event), layout.frame)
-        ranks = self._library.rank(probe, len(shelf.slots))
-        # Among many waveforms the median tells how high a rank chance gives.
-        chance = _CHANCE * float(np.median(ranks)) if len(ranks) > _MANY else 0
-        low, high = np.multiply(_RANK_SHARES, self.min_channels * self._settings.min_cc)
-        likely = np.flatnonzero(ranks > min(max(chance, low), high))
-        for slot in likely[np.argsort(-ranks[likely], kind="stable")][:_SHORTLIST]:
-            entry = shelf.slots[slot]
-            if entry and (found := self._compare(probe, int(slot), entry)):
+        floor = self.akin_cc
+        for slot, entry, most_cc in self._shortlist(probe):
+            least_cc = floor if isinstance(entry, Group) else self._settings.min_cc
+            if most_cc < least_cc:
+                continue
+            if found := self._compare(probe, slot, entry, least_cc):
                 (position, cc), waveform, windows = found
                 made = cc[self._trusted(entry) & (cc >= self._settings.min_cc)]
                 aligned_ns = traces.time_of(first + position + layout.origin)
                 pairs = zip(shelf.channels, cc.tolist(), strict=True)
                 yield Link(
-                    slot=int(slot),
+                    slot=slot,
                     entry=entry,
                     waveform=waveform,
                     windows=windows,
@@ -179,6 +179,24 @@ class Catalogue:
                     cc=float(made.mean()),
                     channels=len(made),
                 )
+                if isinstance(entry, Group):
+                    floor = _RIVAL * self._settings.min_cc
+
+    def _shortlist(self, probe: Probe) -> Iterator[tuple[int, Orphan | Group, float]]:
+        """The likeliest slots, best first, with the most that each could reach."""
+        ranks = self._library.rank(probe, len(self.shelf.slots))
+        # Among many waveforms the median tells how high a rank chance gives.
+        chance = _CHANCE * float(np.median(ranks)) if len(ranks) > _MANY else 0
+        low, high = np.multiply(_RANK_SHARES, self.min_channels * self._settings.min_cc)
+        likely = np.flatnonzero(ranks > min(max(chance, low), high))
+        slots = likely[np.argsort(-ranks[likely], kind="stable")][:_SHORTLIST].tolist()
+        entries = [entry for slot in slots if (entry := self.shelf.slots[slot])]
+        most_cc = [1.0] * len(slots)
+        if len(slots) > 2:
+            trusted = np.array([self._trusted(entry) for entry in entries])
+            pile = self._library.get(slots)
+            most_cc = probe.could_reach(pile, trusted, self.min_channels).tolist()
+        return zip(slots, entries, most_cc, strict=True)
 
     def moved(self, waveform: Waveform, shift_ns: int) -> Waveform:
         """A waveform as it would have been cut `shift_ns` later."""
@@ -203,11 +221,10 @@ class Catalogue:
         return bool((cc >= self.akin_cc).sum() >= self.min_channels)
 
     def _compare(
-        self, probe: Probe, slot: int, entry: Orphan | Group
+        self, probe: Probe, slot: int, entry: Orphan | Group, floor: float
     ) -> tuple[Likeness, Waveform, Windows] | None:
         wanted, min_cc = self.min_channels, self._settings.min_cc
         trusted = self._trusted(entry)
-        floor = self.akin_cc if isinstance(entry, Group) else min_cc
         likeness = probe.compare(self._library.get(slot), trusted, wanted, floor)
         if likeness and (likeness.cc[trusted] >= min_cc).sum() >= wanted:
             return likeness, *self._face(entry)
