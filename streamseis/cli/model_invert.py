@@ -48,7 +48,7 @@ def invert_layers(
     seed: Seed = 0,
     runs: Annotated[
         int, typer.Option(min=1, max=100, help="Independent searches; more are safer.")
-    ] = 3,
+    ] = 4,
 ) -> None:
     """Fit flat layers to a dispersion image or ridge; print them as a layer file."""
     import numpy as np

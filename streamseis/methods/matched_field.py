@@ -23,9 +23,9 @@ _BUDGET = 4e7
 #: Grid spacing times wavenumber: about a third of a wavelength.
 _SPACING = 2.2
 _CANDIDATES = 4
-#: The error of a path, as a share of the array's radius, that is assumed where too few
-#: stations are left over to measure it.
-_PATH_ERROR = 0.01
+#: Where too few stations are left over to measure the error of a path, it is assumed:
+#: this share of the array's radius, and this share of the scatter of the phases.
+_PATH_ERROR, _PHASE_BIAS = 0.01, 0.4
 
 
 class _Fit(NamedTuple):
@@ -98,17 +98,23 @@ def _errors(beams: Beams, layout: Layout, fit: _Fit) -> tuple[float, float]:
     inverse = np.linalg.inv(_curvature(jacobian, weights, fit))
     pulls = (jacobian * (fit.tuning.aligned.imag * weights)[..., None]) @ inverse
     spare = beams.stations - 3 - (beams.law != "curve")
-    by_station = (pulls.sum(axis=1) ** 2).sum(axis=0) * beams.stations / max(spare, 1)
+    # The fit follows an outlying station, and so hides its residual.
+    offsets = layout.offsets(fit.source)[:, None]
+    fitted = np.hstack([jacobian[:, 0], offsets**0, offsets * (beams.law != "curve")])
+    leverage = np.minimum(np.sum(fitted * np.linalg.pinv(fitted).T, axis=1), 0.8)
+    by_station = ((pulls.sum(axis=1) / (1 - leverage[:, None])) ** 2).sum(axis=0)
     oversampling = len(weights) / beams.independent
     by_frequency = (pulls.sum(axis=0) ** 2).sum(axis=0) * max(oversampling, 1)
     variance = np.maximum(by_station, by_frequency)
     if spare < 3:
-        path_m = _PATH_ERROR * layout.radius
+        scatter = np.sqrt(-np.log(min(fit.tuning.coherence, 1)))
+        bias_m = _PHASE_BIAS * scatter / np.median(fit.tuning.wavenumbers)
+        path_m = np.hypot(_PATH_ERROR * layout.radius, bias_m)
         if spare < 0:
             # Two delays cannot give a velocity as well as a place.
             slowest, fastest = beams.search.velocity_m_s
             unknown = (fastest - slowest) / (fastest + slowest)
-            path_m = np.hypot(path_m, unknown * layout.offsets(fit.source).std())
+            path_m = np.hypot(path_m, unknown * offsets.std())
         per_metre = weights * fit.tuning.power**0.5 * fit.tuning.wavenumbers
         paths = np.einsum("jfa,f->ja", jacobian, per_metre) @ inverse
         variance += (paths**2).sum(axis=0) * path_m**2

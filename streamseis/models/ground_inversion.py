@@ -128,7 +128,7 @@ def invert_ground(
     high: Floats,
     *,
     seed: int = 0,
-    runs: int = 3,
+    runs: int = 4,
     generations: int = 40,
 ) -> GroundFit:
     """Search between two tables of layers by `PARAMETERS`, the half-space last."""

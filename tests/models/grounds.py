@@ -47,3 +47,9 @@ def mean_of_quakes(ground, seed, events=5):
     """The mean image of some quakes, each from its located source."""
     quakes = [quake(100 * seed + k, ground, peak_to_noise=40) for k in range(events)]
     return mean_image([q.images(q.locate()["mfp"])["phase_shift"] for q in quakes])
+
+
+def write_layers(path, layers, header="thickness_m,vp_m_s,vs_m_s,density_kg_m3"):
+    rows = "".join(",".join(map(str, layer)) + "\n" for layer in layers)
+    path.write_text(f"{header}\n{rows}")
+    return path

@@ -61,3 +61,21 @@ def disagreement(layers, frequency_hz, step_m_s=0.5):
     if len(ours) != len(theirs):
         return len(ours), len(theirs), np.inf
     return len(ours), len(theirs), 100 * np.abs(ours / theirs - 1).max(initial=0)
+
+
+def disba_amplitude(layers, frequency_hz, mode, step_m=0.05, deepest_m=150):
+    """Aki and Richards' (2002) far field of a vertical force, less 1/sqrt(distance)."""
+    from disba import EigenFunction, PhaseDispersion
+
+    model = np.array(layers, float)
+    model[-1, 0] = deepest_m - model[:-1, 0].sum()
+    counts = np.rint(model[:, 0] / step_m).astype(int)
+    fine = np.repeat(model, counts, axis=0)
+    fine[:, 0] = step_m
+    hertz = frequency_hz * np.array([1.005, 1, 0.995])
+    c = 1000 * PhaseDispersion(*model.T / 1000, dc=1e-4)(1 / hertz, mode).velocity
+    group = (hertz[0] - hertz[2]) / (hertz[0] / c[0] - hertz[2] / c[2])
+    shape = EigenFunction(*fine.T / 1000, dc=1e-3)(1 / frequency_hz, mode)
+    energy = 0.5 * np.trapezoid(fine[:, 3] * (shape.ur**2 + shape.uz**2), dx=step_m)
+    spreading = np.sqrt(c[1] / (np.pi**2 * frequency_hz))
+    return shape.uz[0] ** 2 / (8 * c[1] * group * energy) * spreading

@@ -23,7 +23,7 @@ class Settings(Section):
 
     channels: Patterns = Field(
         EVERY_CHANNEL,
-        description="The channels; one vertical a station is used.",
+        description="Of these, one vertical a station is used.",
     )
     band_hz: Band = Field(
         (15, 30),

@@ -7,7 +7,6 @@ from typing import Any
 from streamseis.engine.stage import Setup, Stage
 from streamseis.errors import InputError, SettingError
 from streamseis.models.layer_tables import GROUND, SNOW_COLUMNS, ground_from
-from streamseis.stages import correlation, dvv
 from streamseis.stages.dvv.layout import lay_out
 from streamseis.stages.snow.series import Series, covers_by_time
 from streamseis.stages.snow.settings import Settings
@@ -25,10 +24,7 @@ def _named_by(key: str) -> Iterator[None]:
 
 
 def build(settings: Settings, setup: Setup) -> list[Stage[Any]]:
-    measuring = setup.section("dvv", dvv.Settings) or dvv.Settings()
-    source = (
-        setup.section("correlation", correlation.Settings) or correlation.Settings()
-    )
+    measuring, source = setup.sections["dvv"], setup.sections["correlation"]
     with _named_by("snow.ground"):
         ground = ground_from(setup.read_table(settings.ground, **GROUND))
     with _named_by("snow.profiles"):
