@@ -33,7 +33,7 @@ def hits(times_s, spans_s):
 
 
 def permafrost(seed):
-    """The story, its start, and each arrival with whether it stands clear of the wind."""
+    """The story, its start, and each arrival with whether it is clear of the wind."""
     plan = frostquakes.Plan(
         seed=seed, duration_ns=20 * MINUTE, quakes_per_hour=90, gusts_per_hour=30
     )

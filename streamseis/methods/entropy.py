@@ -4,40 +4,42 @@
 
 where p is the share of each ordering of `order` samples, `delay` apart, in the window.
 As in Unakafova and Keller (2013), the cost per sample does not grow with the window:
-the counters of several orderings share one 64-bit word, a cumulative sum of the words
-gives every window's counts, and `p log p` comes from a table.
+each ordering is counted by a sliding sum, two to a 16-bit word where the counts fit
+into bytes, and `p log p` comes from a table.
 """
 
 from functools import lru_cache
 from math import factorial, log
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.errors import InputError
+from streamseis.methods.masks import any_between
+from streamseis.methods.moving_sums import moving_sums
 
 HIGHEST_ORDER = 6
 LONGEST_WINDOW = 2**16 - 1
 #: So many samples at a time stay in the processor's cache.
-_BLOCK = 2**14
+_BLOCK = 2**15
 
 
 def _orderings(
     samples: NDArray[np.generic], order: int, delay: int
-) -> NDArray[np.uint64]:
+) -> NDArray[np.uint16]:
     """The number of each ordering. Of two equal samples, the earlier is the lower."""
-    count = samples.shape[1] - (order - 1) * delay
-    kind = np.uint8 if factorial(order) < 2**8 else np.uint16
+    count = len(samples) - (order - 1) * delay
     falls = [
-        np.greater(samples[:, : -apart * delay], samples[:, apart * delay :])
+        np.greater(samples[: -apart * delay], samples[apart * delay :]).view(np.uint8)
         for apart in range(1, order)
     ]
-    code = np.zeros((len(samples), count), kind)
+    code: NDArray[Any] = np.zeros(count, np.uint8 if order < 6 else np.uint16)
     for first in range(order - 1):
         code *= order - first
         for fall in falls[: order - 1 - first]:
-            code += fall.view(np.uint8)[:, first * delay : first * delay + count]
-    return code
+            code += fall[first * delay : first * delay + count]
+    return code.astype(np.uint16)
 
 
 @lru_cache(maxsize=8)
@@ -50,25 +52,27 @@ def _terms(total: int, order: int) -> NDArray[np.float32]:
     return terms.astype(np.float32)
 
 
-def _block(
+def _entropies(
     samples: NDArray[np.generic], window: int, order: int, delay: int
 ) -> NDArray[np.floating]:
-    total, kinds = window - (order - 1) * delay, factorial(order)
-    terms, bits = _terms(total, order), 8 if total < 2**8 else 16
-    code = _orderings(samples, order, delay)
-    sums = np.zeros((len(code), code.shape[1] + 1), np.uint64)
-    shape = len(code), code.shape[1] + 1 - total
-    entropy = np.zeros(shape, np.float32 if order < 5 else np.float64)
-    for low in range(0, kinds, 64 // bits):
-        # A shift by 64 bits or more gives zero: that ordering is another word's.
-        shifts = code * np.uint16(bits) - np.uint16(low * bits)
-        np.left_shift(np.uint64(1), shifts, out=sums[:, 1:])
-        # Counters overflow into each other, but a difference undoes that.
-        np.cumsum(sums, axis=1, out=sums)
-        counts = (sums[:, total:] - sums[:, :-total]).view(np.int64)
-        for _ in range(min((kinds - low) * bits // 16, 4)):
-            entropy += terms.take(counts & 0xFFFF, mode="wrap")
-            counts >>= 16
+    total = window - (order - 1) * delay
+    terms, code = _terms(total, order), _orderings(samples, order, delay)
+    count = len(samples) - window + 1
+    entropy: NDArray[Any] = np.zeros(count, np.float32 if order < 5 else np.float64)
+    for kind in range(0, factorial(order), 2 if total < 2**8 else 1):
+        if total < 2**8:
+            # A shift by 16 bits or more gives zero: that ordering is another word's.
+            words = np.uint16(1) << ((code - np.uint16(kind)) * np.uint16(8))
+            counts = moving_sums(words, total)
+        else:
+            # The sums overflow, but a difference undoes that.
+            sums = np.zeros(len(code) + 1, np.uint16)
+            np.cumsum(code == kind, out=sums[1:])
+            counts = sums[total:] - sums[:-total]
+        entropy += terms.take(counts, mode="wrap")
+    if samples.dtype.kind == "f" and np.isnan(samples.max()):
+        starts = np.arange(count)
+        entropy[any_between(np.isnan(samples), starts, starts + window)] = np.nan
     return entropy
 
 
@@ -92,19 +96,13 @@ def permutation_entropy(
             f"the window must hold {(order - 1) * delay + 1} to {LONGEST_WINDOW} "
             f"samples, not {window}"
         )
+    # The rows are joined end to end, and windows that span two of them left out.
+    joined, entropy = samples.ravel(), np.empty(samples.size, np.float32)
+    size = max(_BLOCK, 4 * window)
+    for first in range(0, len(joined) - window + 1, size):
+        part = _entropies(
+            joined[first : first + size + window - 1], window, order, delay
+        )
+        entropy[first : first + len(part)] = part
     count = max(samples.shape[-1] - window + 1, 0)
-    entropy = np.empty((*samples.shape[:-1], count), np.float32)
-    if not entropy.size:
-        return entropy
-    rows, out = samples.reshape(-1, samples.shape[-1]), entropy.reshape(-1, count)
-    width = min(count, max(_BLOCK, 4 * window))
-    height = max(_BLOCK // width, 1)
-    for top in range(0, len(rows), height):
-        for left in range(0, count, width):
-            part = rows[top : top + height, left : left + width + window - 1]
-            result = out[top : top + height, left : left + width]
-            result[:] = _block(part, window, order, delay)
-            if part.dtype.kind == "f" and np.isnan(part.max()):
-                gaps = np.cumsum(np.isnan(np.pad(part, ((0, 0), (1, 0)))), axis=1)
-                result[gaps[:, window:] > gaps[:, :-window]] = np.nan
-    return entropy
+    return entropy.reshape(samples.shape)[..., :count]

@@ -8,8 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+
+from streamseis.methods.moving_sums import moving_sums
 
 Samples = NDArray[np.floating]
 Array = NDArray[np.float64]
@@ -39,18 +40,6 @@ def detrended(samples: Samples) -> Samples:
     return rest - np.outer((rest * ramp).sum(axis=1) / ((ramp**2).sum() or 1), ramp)
 
 
-def _moving_sums(rows: Array, window: int) -> Array:
-    """By doubling, which for short windows is quicker than a cumulative sum."""
-    single = sums = rows.ravel()
-    length = 1
-    for bit in bin(window)[3:]:
-        sums, length = sums[:-length] + sums[length:], 2 * length
-        if bit == "1":
-            sums = sums[:-1]
-            sums, length = np.add(sums, single[length:], out=sums), length + 1
-    return sliding_window_view(sums, rows.shape[1] - window + 1)[:: rows.shape[1]]
-
-
 def loudness(samples: Samples, quiet: int, window: int) -> Array | None:
     """Variance in a sliding window over that of the noise, as a mean over channels.
 
@@ -60,8 +49,8 @@ def loudness(samples: Samples, quiet: int, window: int) -> Array | None:
         return None
     known = bridged(samples)
     level = np.subtract(known, known[:, quiet : quiet + 1], dtype=np.float64)
-    spread = _moving_sums(level, window) ** 2 / -window
-    squares = _moving_sums(np.square(level, out=level), window)
+    spread = moving_sums(level, window) ** 2 / -window
+    squares = moving_sums(np.square(level, out=level), window)
     spread += squares
     before = np.sort(spread[:, : quiet - window + 1 : window // 2], axis=1)
     noise = before[:, before.shape[1] // 2]
@@ -115,7 +104,7 @@ def unrest(samples: Samples, block: int) -> float:
     if count < 2:
         return 1.0
     blocks = samples[:, -count * block :].reshape(len(samples), count, block)
-    spread = blocks.var(axis=2)
+    spread = blocks.var(axis=2, dtype=np.float64)
     known = np.isfinite(spread).sum(axis=1)
     calm = np.sort(spread, axis=1)[np.arange(len(spread)), known // 4]
     usable = (calm > 0) & np.isfinite(spread[:, -1])
@@ -129,7 +118,7 @@ def is_dropout(samples: Samples, quiet: int, until: int) -> bool:
     filled = (zero[:, 2:] & zero[:, 1:-1] & zero[:, :-2]).any(axis=1)
     if not quiet or 2 * filled.sum() < len(samples):
         return False
-    before = bridged(samples[:, :quiet])
+    before = bridged(samples[:, :quiet]).astype(np.float64)
     filled &= np.abs(before.mean(axis=1)) > 3 * before.std(axis=1)
     return bool(2 * filled.sum() >= len(samples))
 
@@ -140,7 +129,7 @@ def is_recovery(samples: Samples, quiet: int, on: int) -> bool:
     ties = np.count_nonzero(before[:, 1:] == before[:, :-1])
     if 2 * ties <= before.size or after.shape[1] < 4 * SHORTEST_WINDOW:
         return False
-    after = bridged(after)
+    after = bridged(after).astype(np.float64)
     lasting = after[:, -after.shape[1] // 4 :].var(axis=1) > after.var(axis=1) / 2
     return bool(2 * lasting.sum() > len(samples))
 
@@ -150,7 +139,7 @@ def stands_out(power: Array, quiet: int, onset: int, window: int) -> bool:
     window = min(window, quiet // 2, len(power) - onset)
     if window < 1:
         return False
-    sums = _moving_sums(power[None], window)[0]
+    sums = moving_sums(power, window)
     return bool(sums[onset:].max() > 2 * sums[: quiet - window + 1].max())
 
 
@@ -184,15 +173,13 @@ def dominant_hz(samples: Samples, rate_hz: float) -> float | None:
     >>> round(dominant_hz(np.sin(2 * np.pi * 31 * np.arange(200) / 500)[None], 500))
     31
     """
-    if samples.shape[1] < SHORTEST_WINDOW:
+    if samples.shape[1] < SHORTEST_WINDOW or not (scale := np.abs(samples).max()):
         return None
     size = 2 ** math.ceil(math.log2(2 * samples.shape[1]))
-    spectra = np.fft.rfft(samples, size)
+    spectra = np.fft.rfft(samples / scale, size)
     power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
     peak = int(power[1:-1].argmax()) + 1
     left, middle, right = power[peak - 1 : peak + 2].tolist()
-    if not 0 < middle < math.inf:
-        return None
     bend = left - 2 * middle + right
     shift = min(max((left - right) / (2 * bend), -0.5), 0.5) if bend < 0 else 0
     return (peak + shift) * rate_hz / size

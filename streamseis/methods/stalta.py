@@ -22,7 +22,7 @@ _BLOCK = 8192
 @lru_cache(maxsize=64)
 def _growth(length: int) -> tuple[Array, Array]:
     """Weights that turn a recursion into a cumulative sum, and stay within float64."""
-    decay = (1 - 1 / length) ** np.arange(1, min(200 * length, _BLOCK) + 1)
+    decay = np.power(1 - 1 / length, np.arange(1, min(200 * length, _BLOCK) + 1))
     return 1 / (length * decay), decay
 
 
@@ -73,11 +73,10 @@ class RunningRatios:
     def select(self, rows: Sequence[int]) -> None:
         """Go on with these channels; -1 stands for a new one."""
         new = np.less(rows, 0)
-        *self.memory, self.unbroken = (
-            kept[list(rows)] for kept in (*self.memory, self.unbroken)
-        )
-        for kept in (*self.memory, self.unbroken):
-            kept[new] = 0
+        self.memory = [block[list(rows)] for block in self.memory]
+        self.unbroken = np.where(new, 0, self.unbroken[list(rows)])
+        for block in self.memory:
+            block[new] = 0
 
     def feed(self, samples: NDArray[np.floating], pairs: Pairs) -> Array:
         """The ratios, as pairs by channels by samples. NaN marks a gap."""

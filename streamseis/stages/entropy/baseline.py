@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from streamseis.stages.entropy.settings import Settings
 from streamseis.times import SECOND
 
-Values = NDArray[np.float32]
+Values = NDArray[np.floating]
 
 #: A channel has a baseline once so many past values are known.
 _FEWEST, _MOST = 16, 240

@@ -20,14 +20,13 @@ from streamseis.stages.entropy.baseline import Values, dips, spacing
 from streamseis.stages.entropy.settings import Settings
 from streamseis.stages.entropy.trace import EntropyTrace, Summary
 from streamseis.stages.events.detector import (
-    STEP_NS,
     Counting,
     Detector,
     Scores,
     rows_of,
 )
 from streamseis.stages.events.judging import Candidate, Evidence, extent_m
-from streamseis.stages.events.rows import Reason
+from streamseis.stages.events.rows import Event, Reason
 from streamseis.times import SECOND, floor_to
 
 _LONGEST_WINDOW_S = 20
@@ -47,6 +46,8 @@ class Past:
 class State(Counting):
     pasts: dict[float, Past] = field(default_factory=dict)
     summary: Summary | None = None
+    #: The end of the last event, while a later minimum could be traced back to it.
+    claimed_ns: int | None = None
 
 
 class Entropy(Detector[State, Settings]):
@@ -61,7 +62,8 @@ class Entropy(Detector[State, Settings]):
         self.state = State()
         window_ns = _LONGEST_WINDOW_S * SECOND
         memory_ns = max(settings.baseline, 17 * window_ns) + settings.trace_window
-        self.needs = self.needs_for(window_ns, memory_ns + STEP_NS)
+        self._reach_ns = window_ns + settings.max_duration + settings.max_moveout
+        self.needs = self.needs_for(window_ns, memory_ns + self._reach_ns)
 
     def step(self, step: Step) -> list[Row]:
         state, rows = self.state, []
@@ -69,6 +71,9 @@ class Entropy(Detector[State, Settings]):
         if not state.summary or state.summary.start_ns != start_ns:
             rows, state.summary = self._summed_up(), Summary(start_ns)
         rows += super().step(step)
+        claimed_ns = self.state.claimed_ns
+        if claimed_ns is not None and claimed_ns < step.end_ns - self._reach_ns:
+            self.state.claimed_ns = None
         if step.final or step.end_ns % self.settings.trace_window == 0:
             rows += self._summed_up()
         return rows
@@ -187,6 +192,10 @@ class Entropy(Detector[State, Settings]):
             found, time_ns=traces.time_of(onset), end_ns=end_ns
         )
 
+        claimed_ns = self.state.claimed_ns
+        if claimed_ns is not None and evidence.candidate.time_ns < claimed_ns:
+            return []  # a second minimum of the same arrival
+
         objection: Reason | None = None
         width_ns = span.end_ns - span.start_ns
         if width_ns < settings.width[0]:
@@ -198,10 +207,14 @@ class Entropy(Detector[State, Settings]):
             settings.max_moveout
         ):
             objection = "wide"
-        return self.judge.rows(evidence, objection)
+        rows = self.judge.rows(evidence, objection)
+        if isinstance(rows[0], Event):
+            self.state.claimed_ns = end_ns
+        return rows
 
     def busy(self) -> bool:
-        return super().busy() or self.state.summary is not None
+        state = self.state
+        return super().busy() or (state.summary, state.claimed_ns) != (None, None)
 
     def first_result_ns(self) -> int:
         return self.settings.trace_window

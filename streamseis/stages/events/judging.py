@@ -137,6 +137,10 @@ class Evidence:
         return shape.are_coherent(traces.data[:, span], pairs, lags)
 
 
+def _rounded(value: float) -> float:
+    return float(f"{value:.5g}")
+
+
 class Judge:
     """Turns the candidates of one detector into rows."""
 
@@ -150,13 +154,13 @@ class Judge:
         """An event and its `Trigger`, or a rejection."""
         found = evidence.candidate
         peaks, frequency_hz, broken = self._measure(evidence)
-        counts = median(peaks.values())
+        counts = _rounded(median(peaks.values()))
         in_m_s = [
             peak / abs(gain)
             for channel, peak in peaks.items()
             if (gain := self._site.counts_per_m_s(channel, found.time_ns))
         ]
-        m_s = median(in_m_s) if in_m_s else None
+        m_s = _rounded(median(in_m_s)) if in_m_s else None
         duration_s = (found.end_ns - found.time_ns) / SECOND
         if reason := self._objection(evidence, counts, m_s, objection):
             return [
@@ -178,7 +182,7 @@ class Judge:
             first_channel=found.first_channel,
             amplitude_counts=counts,
             amplitude_m_s=m_s,
-            frequency_hz=frequency_hz,
+            frequency_hz=frequency_hz and _rounded(frequency_hz),
             quality="ok" if found.ended and not broken else "truncated",
         )
         trigger = Trigger(

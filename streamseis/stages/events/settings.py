@@ -12,7 +12,7 @@ from streamseis.settings.fields import (
 from streamseis.times import DAY, MINUTE, SECOND, duration, format_duration
 
 #: An event must reach the stages downstream within `ONSET_DELAY_NS` of its start.
-LONGEST_EVENT_NS = 90 * SECOND
+LONGEST_EVENT_NS = 80 * SECOND
 
 
 def at_most(span_ns: int, limit_ns: int) -> int:
@@ -43,7 +43,7 @@ class DetectorSettings(Section):
     )
     max_duration: Duration = Field(
         default=duration("60s"),
-        description="An event that lasts this long, 1 s to 90 s, is closed.",
+        description="An event that lasts this long, 1 s to 80 s, is closed.",
     )
     min_sharpness: float = Field(
         default=0.5,

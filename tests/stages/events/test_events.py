@@ -46,12 +46,12 @@ def test_two_triggers_within_one_long_minimum_stay_two_onsets():
 
 def test_the_longest_event_reaches_the_next_stages_in_time():
     scene = slow_scene(200, [29.9])
-    config = f'{STALTA}off = 0.001\nmax_duration = "90s"\n[entropy]\nmax_value = 0.1\n'
+    config = f'{STALTA}off = 0.001\nmax_duration = "80s"\n[entropy]\nmax_value = 0.1\n'
     outcome = drive(config + '[events]\ncut_after = "0s"', scene.segments())
     ((cut, made_ns),) = outcome.made_ns("event_waveforms")
-    assert outcome.messages(Onset)[0].duration_s == 90
+    assert outcome.messages(Onset)[0].duration_s == 80
     assert made_ns - cut["time"] <= ONSET_DELAY_NS
-    assert cut["waveforms"].shape == (4, 9050)
+    assert cut["waveforms"].shape == (4, 8050)
 
 
 def test_a_cut_holds_the_recorded_counts():

@@ -100,7 +100,7 @@ def test_off_above_on_is_a_configuration_error():
         ('windows = [["5s", "0.2s"]]', r"\[short, long\]"),
         ('windows = [["1s", "1h"]]', '"10min" at most'),
         ('windows = [["1s", "4s"]]', "stays below long / short, which is 4"),
-        ('max_duration = "5min"', '"90s" at most'),
+        ('max_duration = "5min"', '"80s" at most'),
         ("min_channels = 7", "only 6 usable channels"),
         ("min_stations = 7", "only 6 usable stations"),
         ("band_hz = [1, 300]", "Nyquist"),
