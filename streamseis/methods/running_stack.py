@@ -46,6 +46,12 @@ class RunningStack:
         """The stack at the size of a typical member; NaN where no member had data."""
         return self.mean * np.exp(self.tally[:, 1:])
 
+    def lightened(self, members: int) -> "RunningStack":
+        """The same stack, weighing no more than so many members against new ones."""
+        tally = self.tally.copy()
+        tally[:, 0] = np.minimum(tally[:, 0], members)
+        return RunningStack(self.channels, self.mean, tally)
+
     def plus(
         self, channels: tuple[str, ...], member: NDArray[np.float32]
     ) -> "RunningStack":

@@ -64,6 +64,8 @@ class Group:
     #: Members so far, and the count at which the reference is renewed.
     seen: int = 0
     renew_at: int = 2
+    #: How many of the last links in a row the reference missed.
+    missed: int = 0
     #: A count of members that fades with their age, and the time it was taken at.
     activity: tuple[float, int] = (0.0, 0)
 

@@ -25,6 +25,8 @@ from streamseis.times import DAY, SECOND, to_datetime
 _EXEMPLARS = 4
 #: A grown family's reference is renewed after this many members.
 _RENEWAL = 12
+#: After so many links in a row that it missed, a stack weighs only so many members.
+_LEFT_BEHIND, _LIGHT = 3, 8
 #: An orphan keeps this much beyond its cut, as aligning it will shift the cut.
 _SHIFT_NS = SECOND // 5
 
@@ -94,8 +96,7 @@ class Clustering:
         cut = self._layout.cutter.cut(traces, joined.time, group.name)
         # An event that is in the stack already would only agree with itself.
         if register.accepts(_clustered(group.name, joined.time)):
-            if joined.waveform is not group.reference:
-                self._remember(group, group.latest)
+            self._follow(register, group, joined)
             group.latest = self._akin_part(cut, joined)
             group.windows = group.windows.after(joined.by_channel)
             row = self._row(group, joined.time, joined, group.latest)
@@ -213,6 +214,18 @@ class Clustering:
         """A member, less the channels on which something else drowns it."""
         framed = Waveform(cut.channels, cut.waveforms[:, self._layout.in_cut].copy())
         return framed.only(self._akin(link))
+
+    def _follow(self, register: Register, group: Group, link: Link) -> None:
+        """Keep up with a source that moves away from its stack."""
+        if link.waveform is group.reference:
+            group.missed = 0
+            return
+        self._remember(group, group.latest)
+        group.missed += 1
+        if group.missed >= _LEFT_BEHIND:
+            record = register.records[group.name]
+            record.stack = record.stack.lightened(_LIGHT)
+            group.renew_at = group.seen + 1
 
     def _remember(self, group: Group, waveform: Waveform) -> None:
         group.exemplars = [*group.exemplars, waveform][-_EXEMPLARS:]

@@ -100,9 +100,9 @@ def test_an_event_links_two_orphans_that_differ():
     assert scatter_s(run.rows("detections"), recording) < 1e-3
 
 
-@pytest.mark.parametrize("members", [15, 40, 150])
+@pytest.mark.parametrize("members", [30, 120])
 def test_a_family_that_migrates_until_unlike_itself_stays_one(members):
-    sources = [A.turned(angle) for angle in np.linspace(0, np.pi / 2, members)]
+    sources = [A.turned(angle) for angle in np.linspace(0, 2.5, members)]
     recording = in_turn(sources, every_s=4.0137)
     run = cluster(recording)
     assert grouped(run, recording) == [[*range(members)]]
