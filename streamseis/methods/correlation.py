@@ -15,7 +15,7 @@ from scipy import fft
 
 from streamseis.errors import InputError
 from streamseis.methods import prediction, whitening
-from streamseis.methods.hum import find_hum
+from streamseis.methods.hum import has_hum, hum_bins
 from streamseis.methods.whitening import Normalisation, Whitening
 
 #: A segment counts for a pair if both channels have this share of it.
@@ -188,10 +188,10 @@ def _prepare(
 
     edge = min(max(_EDGE_SAMPLES, length // 200), length // 4)
     spectra = transformed(slice(None), edge)
-    if recipe.remove_hum and (humming := find_hum(spectra).any(axis=1)).any():
+    if recipe.remove_hum and (humming := has_hum(spectra)).any():
         # A long taper costs data, but draws a line's skirts in.
         narrow = transformed(humming, length // 4)
-        spectra[humming] = narrow * ~find_hum(narrow)
+        spectra[humming] = narrow * ~hum_bins(narrow)
     shares[~spectra.any(axis=1)] = 0
     if recipe.normalisation != "none":
         even = _normalised(spectra, length, present, recipe)

@@ -135,7 +135,8 @@ def _covariance(
     """The inverse of the weighted normal matrix, finite even if that is singular."""
     rows = design.reshape(len(design), -1)
     normal = (rows * weights.ravel()).astype(np.float64) @ rows.T
-    return np.linalg.inv(normal + np.diag(1e-9 * normal.diagonal() + 1e-200))
+    steady = normal + np.diag(1e-9 * normal.diagonal() + 1e-200)
+    return np.linalg.inv(steady).astype(np.float64)
 
 
 def _windows(

@@ -8,28 +8,47 @@ import numpy as np
 from numpy.typing import NDArray
 
 _BLOCK = 32
-#: A line has this many times the power of the spectrum on both sides of it.
-_LINE = 50
+#: A peak has this many times the power of the spectrum on both sides of it.
+_PEAK = 30
+#: It is a line, and no resonance of the ground, if one frequency holds this share of
+#: the power around it, or if it is this high, as that of a wandering engine may be.
+_NARROW = 0.25
+_TOWERING = 200
 _FOOT = 8
 _MARGIN = 3
 
 
-def find_hum(spectra: NDArray[np.complex64]) -> NDArray[np.bool_]:
-    """For rows of spectra, the frequencies that lines take up.
+def _blocks(spectra: NDArray[np.complex64]) -> tuple[NDArray[np.float64], ...]:
+    """By block, less two at each end: its top power, that beside and that around."""
+    count = spectra.shape[1] // _BLOCK
+    sizes = np.abs(spectra[:, : count * _BLOCK]).reshape(len(spectra), count, _BLOCK)
+    sums = np.einsum("rbk,rbk->rb", sizes, sizes, dtype=np.float64)
+    return (
+        sizes[:, 2:-2].max(axis=2).astype(np.float64) ** 2,
+        np.maximum(sums[:, :-4], sums[:, 4:]) / _BLOCK,
+        sums[:, 1:-3] + sums[:, 2:-2] + sums[:, 3:-1],
+    )
+
+
+def has_hum(spectra: NDArray[np.complex64]) -> NDArray[np.bool_]:
+    """Which rows of spectra hold a line."""
+    tops, levels, around = _blocks(spectra)
+    narrow = (tops > _PEAK * levels) & (tops > _NARROW * around)
+    return np.count_nonzero(narrow | (tops > _TOWERING * levels), axis=1) > 0
+
+
+def hum_bins(spectra: NDArray[np.complex64]) -> NDArray[np.bool_]:
+    """For rows of spectra that hold lines, the frequencies that their peaks take up.
 
     >>> spectra = np.ones((1, 400), np.complex64)
     >>> spectra[0, 200] = 10
-    >>> np.flatnonzero(find_hum(spectra))
-    array([197, 198, 199, 200, 201, 202, 203])
+    >>> has_hum(spectra), np.flatnonzero(hum_bins(spectra))
+    (array([ True]), array([197, 198, 199, 200, 201, 202, 203]))
     """
     found = np.zeros(spectra.shape, bool)
-    blocks = spectra.shape[1] // _BLOCK
-    sizes = np.abs(spectra[:, : blocks * _BLOCK]).reshape(len(spectra), blocks, _BLOCK)
-    means = np.einsum("rbk,rbk->rb", sizes, sizes, dtype=np.float64) / _BLOCK
-    levels = np.sqrt(np.maximum(means[:, :-4], means[:, 4:]))
-    lines = sizes[:, 2:-2].max(axis=2) > _LINE**0.5 * levels
-    for row, block in np.argwhere(lines):
+    tops, levels, _ = _blocks(spectra)
+    for row, block in np.argwhere(tops > _PEAK * levels):
         near = slice((block + 1) * _BLOCK, (block + 4) * _BLOCK)
-        foot = np.abs(spectra[row, near]) > _FOOT**0.5 * levels[row, block]
+        foot = np.abs(spectra[row, near]) > np.sqrt(_FOOT * levels[row, block])
         found[row, near] |= np.convolve(foot, np.ones(2 * _MARGIN + 1), "same") > 0
     return found

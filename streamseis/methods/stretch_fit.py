@@ -151,4 +151,4 @@ def _scaled(traces: NDArray[np.floating]) -> NDArray[np.float32]:
 def _inverted(gram: NDArray[np.float64]) -> NDArray[np.float64]:
     """The inverses of Gram matrices, finite even if a trace is silent."""
     unit = np.eye(gram.shape[-1])
-    return np.linalg.inv(gram * (1 + 1e-9 * unit) + 1e-60 * unit)
+    return np.linalg.inv(gram * (1 + 1e-9 * unit) + 1e-60 * unit).astype(np.float64)

@@ -11,10 +11,10 @@ SNOW = LagWindows(RATE_HZ, 200, ((10, 14), (14, 18), (18, 22)), (0.2, 0.5), 0.1)
 
 
 class Coda:
-    """Random waves of 1 to 32 Hz that decay with lag; `acausal` scales that side."""
+    """Random waves that decay with lag; `acausal` scales that side."""
 
-    def __init__(self, rng, decay_s=0.5, acausal=1.0):
-        self.omega = 2 * np.pi * rng.uniform(1, 32, 300)
+    def __init__(self, rng, decay_s=0.5, acausal=1.0, band_hz=(1, 32)):
+        self.omega = 2 * np.pi * rng.uniform(*band_hz, 300)
         self.phases = rng.uniform(0, 2 * np.pi, 300)
         self.decay_s, self.acausal = decay_s, acausal
 

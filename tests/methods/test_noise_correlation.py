@@ -78,21 +78,19 @@ def test_the_running_mean_does_not_count_a_gap_as_quiet():
     )
 
 
-@pytest.mark.parametrize(
-    ("normalisation", "low_hz"),
-    # Unless it is cut, a pure tone this strong still leaks from the gaps up to 4 Hz.
-    [("clip", 1), ("one_bit", 1), ("running_mean", 1), ("none", 5)],
-)
-def test_gaps_in_both_channels_leave_no_peak_at_zero_lag(normalisation, low_hz):
-    swell = 300 * np.sin(2 * np.pi * 0.15 * np.arange(60_000) / 100) + 50_000
+@pytest.mark.parametrize("normalisation", ["clip", "one_bit", "running_mean", "none"])
+def test_gaps_in_both_channels_leave_no_peak_at_zero_lag(normalisation):
+    # A pure tone this strong does still leak from the gaps below 4 Hz.
+    swell = 3000 * np.sin(2 * np.pi * 0.15 * np.arange(60_000) / 100) + 50_000
     data = delayed() + swell
-    recipe = replace(RECIPE, whiten_hz=(low_hz, 30), normalisation=normalisation)
+    recipe = replace(RECIPE, whiten_hz=(8, 30), normalisation=normalisation)
     (whole,) = correlate(data, PAIR, recipe).waveforms
     data[:, np.arange(60_000) % 1000 >= 800] = np.nan
+    data += 1e4 * (np.arange(60_000) // 1000 % 3)
     found = correlate(data, PAIR, recipe)
     assert found.coverage[0] == pytest.approx(0.8, abs=0.005)
-    assert likeness(found.waveforms[0], whole) > 0.98
-    assert np.abs(found.waveforms[0] - whole)[95:106].max() < 0.06 * whole.max()
+    assert likeness(found.waveforms[0], whole) > 0.99
+    assert np.abs(found.waveforms[0] - whole)[95:106].max() < 0.03 * whole.max()
     assert found.waveforms.max() == pytest.approx(whole.max(), rel=0.1)
 
 

@@ -89,6 +89,15 @@ def test_a_perfect_match_has_a_small_error_and_no_match_has_none():
     assert np.isnan(formula[1:]).all()
 
 
+def test_each_band_has_its_own_change_and_all_have_the_clock():
+    rng = np.random.default_rng(4)
+    deep, shallow = (Coda(rng, band_hz=band) for band in ((1, 14), (18, 32)))
+    current = deep(0.005, 0.08) + shallow(-0.06, 0.08)
+    found = StretchFit(deep() + shallow(), SNOW, 0.5)(current[None])
+    assert found.stretch[0, ::2] == pytest.approx([0.005, -0.06], abs=5e-4)
+    assert found.shift_s[0, ::2] == pytest.approx([0.08, 0.08], abs=2e-4)
+
+
 def test_a_silent_reference_matches_nothing():
     found = StretchFit(np.zeros(401), SNOW, 0.5)(white(np.random.default_rng(0), 2))
     assert not found.cc.any()

@@ -81,7 +81,7 @@ class Settings(Section):
     remove_hum: bool = Field(
         True,
         description="Cut out the spectral lines of machines. Turn it off to follow a "
-        "resonance that rings for longer than about half of `max_lag`.",
+        "resonance so sharp that it rings for longer than `max_lag`.",
     )
     segment: Duration | None = Field(
         None,

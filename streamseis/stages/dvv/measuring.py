@@ -118,7 +118,9 @@ class Meter:
                     guess=(fits.stretch[place], fits.shift_s[place]),
                 )
                 fits.stretch[place], fits.shift_s[place] = found.dvv, found.shift_s
-                # Few windows can agree by luck; the noise is the same for both methods.
-                fits.error[place] = np.maximum(fits.error[place], found.error)
+                # Both methods scatter alike, and a few windows say less about the noise
+                # than the fit does: its error stands.
+                if math.isnan(found.error):
+                    fits.error[place] = np.nan
                 fits.at_limit[place] |= abs(found.dvv) >= windows.max_stretch
         return fits

@@ -138,7 +138,11 @@ class VelocityMonitor(Stage[Tracks]):
         if self.state.measured:
             return None
         if not tracks:
-            return Waiting("no two paired channels have had data at the same time yet")
+            return Waiting(
+                "no two paired channels have had data at the same time; see the health "
+                "table and correlation.pairs",
+                fails=True,
+            )
         first_ns = min(track.first_ns for track in tracks)
         latest_ns = max(track.latest_ns for track in tracks) + layout.window_ns
         start_ns, end_ns = layout.reference_for(first_ns, first_ns)

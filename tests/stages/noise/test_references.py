@@ -100,6 +100,13 @@ def test_no_result_is_explained(keys, words, fails, due):
     assert (waiting.fails, waiting.until_ns) == (fails, due and T0 + due * MINUTE)
 
 
+def test_stations_that_never_record_together_fail():
+    first, _, _, last = minutes([0, None, 0])
+    waiting = drive(config(), [first, last]).waiting()["dvv"]
+    assert waiting.fails
+    assert "at the same time" in waiting.reason
+
+
 def write(folder, segments):
     folder.mkdir(exist_ok=True)
     for part in segments:
