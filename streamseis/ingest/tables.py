@@ -20,6 +20,8 @@ _TITLE_LINES = 200
 _SEPARATORS = ",;\t| "
 _NO_VALUE = {"", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "-", "--"}
 _NUMBER_START = re.compile(r"[-+\u2212]?[.,]?\d|[-+]?inf$", re.IGNORECASE)
+#: What a spreadsheet writes for a failed formula, such as #DIV/0!. It is no comment.
+_SHEET_ERROR = re.compile(r"#N/A|#NV|#[A-Z][A-Z/0]+[!?]")
 _TIME_NAMES = [
     name + zone
     for name in ("time", "date", "datetime", "timestamp", "")
@@ -174,7 +176,7 @@ def _split(lines: Sequence[str], separator: str) -> Any:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#") and not line.startswith(("#N/A", "#NV"))
+    return line.lstrip().startswith("#") and not _SHEET_ERROR.match(line)
 
 
 def _find_header(

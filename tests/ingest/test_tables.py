@@ -179,3 +179,9 @@ def test_any_text_gives_rows_or_names_the_file(tmp_path_factory, header, pieces)
         assert str(error).startswith(str(path))
     else:
         assert all(x is None or math.isfinite(x) for x in found.column("x"))
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#WERT!", "#NAME?"])
+def test_a_failed_formula_in_the_first_column_is_no_comment(table, cell):
+    with pytest.raises(InputError, match="line 2, column thickness_m"):
+        table(CLEAN.replace("0.25", cell))
