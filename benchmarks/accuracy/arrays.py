@@ -14,11 +14,11 @@ from streamseis.cli.gathers import read_recordings
 from streamseis.harness.sites.frostquakes import GROUNDS
 from streamseis.ingest.stations import read_site
 from streamseis.methods.dispersion_image import (
+    cut_for_image,
     dispersion_images,
     image_axes,
     mean_image,
 )
-from streamseis.methods.gather import cut_event
 from streamseis.methods.locating import METHODS
 from streamseis.methods.ridge import trace_ridge
 from streamseis.models.ground_inversion import Picks, invert_ground
@@ -73,8 +73,10 @@ def shots():
         (one,) = read_recordings(
             [folder / shot["file"]], site, None, (EARLIEST, LATEST)
         )
-        gather = cut_event(one.traces, (5, 60), 100, 63)
-        axes = image_axes((5, 60), (100, 600), gather.positions_m)
+        axes = image_axes(
+            (5, 60), (100, 600), np.array([t.position_m for t in one.traces])
+        )
+        gather = cut_for_image(one.traces, *axes)
         x_m = float(shot["source_x_m"])
         found = dispersion_images(gather, (x_m, 0), *axes)["phase_shift"]
         images.setdefault(x_m, []).append(found)
@@ -146,7 +148,8 @@ def snow(trials=20):
     depth, load, inside = np.transpose(results)
     print(
         f"new snow: median error {np.median(depth):.0f} % in depth, "
-        f"{np.median(load):.0f} % in load; within the spread {inside.sum():.0f} of {trials}"
+        f"{np.median(load):.0f} % in load; "
+        f"within the spread {inside.sum():.0f} of {trials}"
     )
 
 

@@ -12,8 +12,10 @@ from streamseis.errors import InputError, StreamseisError
 from streamseis.methods.array_geometry import Fix
 from streamseis.methods.beams import Search
 from streamseis.methods.dispersion_image import (
+    LEAST_BAND_HZ,
     Image,
     Method,
+    cut_for_image,
     dispersion_images,
     image_axes,
     mean_image,
@@ -82,6 +84,8 @@ def image_of(recordings: list[Recording], request: Request) -> Image:
             f"--band reaches {high_hz:g} Hz, beyond the Nyquist frequency of "
             f"{nyquist_hz:g} Hz; keep it to {2 * USABLE * nyquist_hz:g} Hz"
         )
+    if high_hz - low_hz < LEAST_BAND_HZ:
+        raise InputError(f"--band must be {LEAST_BAND_HZ:g} Hz wide at least")
     velocity = request.search.velocity_m_s
     places = np.array([trace.position_m for trace in traces])
     if request.source_m and np.hypot(*(places - request.source_m).T).min() > 1e5:
@@ -92,9 +96,7 @@ def image_of(recordings: list[Recording], request: Request) -> Image:
     axes = image_axes(request.band_hz, velocity, places)
     images = []
     for recording in recordings:
-        gather = cut_event(
-            recording.traces, (low_hz, high_hz), velocity[0], 1.05 * high_hz
-        )
+        gather = cut_for_image(recording.traces, *axes)
         usable, when = len(gather.positions_m), format_time(recording.start_ns)
         if lacking := len(recording.traces) - usable:
             say(f"warning: {when}: {lacking} flat or broken traces are left out")

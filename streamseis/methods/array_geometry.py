@@ -61,7 +61,8 @@ class Layout:
 
     def grid(self, spacing_m: float, max_range_m: float) -> Floats:
         """Trial sources on rings, so dense that offsets step by about `spacing_m`."""
-        rings, range_m = [], 0.5 * spacing_m
+        rings: list[Floats] = []
+        range_m = 0.5 * spacing_m
         while True:
             ring = min(range_m, max_range_m)
             count = int(2 * np.pi * min(ring, self.radius) / spacing_m) + 1

@@ -21,11 +21,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.methods.beams import phasors
-from streamseis.methods.gather import Gather, unit_phase
+from streamseis.methods.gather import Gather, Trace, cut_event, unit_phase
 
 Floats = NDArray[np.float64]
 Method = Literal["phase_shift", "cross_correlation"]
 METHODS: tuple[Method, ...] = ("phase_shift", "cross_correlation")
+
+#: A narrower band would take spectra of a very long window.
+LEAST_BAND_HZ = 0.5
 
 _MOST_VELOCITIES = 800
 #: Spectral lines averaged into one row of an image, at most.
@@ -77,6 +80,19 @@ def image_axes(
     return np.round(numbers * step, 9), velocities
 
 
+def cut_for_image(
+    traces: Sequence[Trace],
+    frequencies_hz: Floats,
+    velocities_m_s: Floats,
+    peak_within_s: tuple[float, float] = (-np.inf, np.inf),
+) -> Gather:
+    """The strongest event's gather, with a spectral line at each frequency."""
+    low, high = frequencies_hz[[0, -1]]
+    step_hz = min(0.5, round(frequencies_hz[1] - low, 9))
+    slowest = velocities_m_s[0]
+    return cut_event(traces, (low, high), slowest, 1.05 * high, peak_within_s, step_hz)
+
+
 def _lines(gather: Gather, frequency_hz: float, width_hz: float) -> NDArray[np.intp]:
     """Columns of the spectra, evenly around a frequency, that stand for its row."""
     reach = int(0.5 * width_hz / gather.step_hz + 1e-9)
@@ -112,7 +128,7 @@ def dispersion_images(
             shifted[row] += weight / live * np.abs(unit_phase(spectrum) @ steering)
             steering *= (spectrum / size.max())[:, None]
             size /= size.max()
-            pairs = np.vecdot(np.cumsum(steering[:-1], axis=0), steering[1:], axis=0)
+            pairs = (np.cumsum(steering[:-1], axis=0).conj() * steering[1:]).sum(axis=0)
             perfect = max(size[1:] @ np.cumsum(size[:-1]), 1e-30)
             correlated[row] += weight / perfect * np.abs(pairs)
             total += weight

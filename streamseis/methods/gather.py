@@ -41,7 +41,7 @@ class Gather:
 
     @property
     def frequencies_hz(self) -> Floats:
-        return np.arange(self.spectra.shape[1]) * self.step_hz
+        return np.arange(self.spectra.shape[1], dtype=float) * self.step_hz
 
     def covering(self, frequency_hz: float) -> "Gather":
         """The stations that have data up to a frequency."""
@@ -93,6 +93,12 @@ def _energy(trace: Trace, band_hz: tuple[float, float], times_s: Floats) -> Floa
     return binned / max(binned.mean(), 1e-300)
 
 
+def _recorded_s(trace: Trace) -> Floats:
+    """From the first sample that is no gap to the end of the last."""
+    known = np.flatnonzero(np.isfinite(trace.samples))
+    return trace.start_s + np.array([known[0], known[-1] + 1]) / trace.rate_hz
+
+
 def event_window(
     traces: Sequence[Trace],
     band_hz: tuple[float, float],
@@ -104,8 +110,7 @@ def event_window(
     Lulls of up to `crossing_s`, the time that a wave may take from one station to the
     next, are bridged. The whole record is given if nothing stands out.
     """
-    first = min(trace.start_s for trace in traces)
-    last = max(trace.start_s + len(trace.samples) / trace.rate_hz for trace in traces)
+    first, last = np.median([_recorded_s(trace) for trace in traces], axis=0)
     bin_s = max(2 / (band_hz[0] + band_hz[1]), 1 / (band_hz[1] - band_hz[0]))
     edges = np.linspace(first, last, max(int((last - first) / bin_s), 1) + 1)
     energy = np.mean([_energy(trace, band_hz, edges) for trace in traces], axis=0)
@@ -123,15 +128,19 @@ def event_window(
 
 
 def make_gather(
-    traces: Sequence[Trace], window_s: tuple[float, float], top_hz: float
+    traces: Sequence[Trace],
+    window_s: tuple[float, float],
+    top_hz: float,
+    step_hz: float = 0.5,
 ) -> Gather:
     """Taper a window of the traces and take their spectra on one grid.
 
     Traces may differ in rate and start. Those that are flat, or have gaps in the
-    window, are left out. Every multiple of 0.5 Hz is on the grid.
+    window, are left out. Every multiple of `step_hz` is on the grid.
     """
     duration = window_s[1] - window_s[0]
-    padded_s = 2 * int(np.ceil(duration))
+    padded_s = np.ceil(2 * duration * step_hz) / step_hz
+    top_hz = min(top_hz, max((trace.rate_hz for trace in traces), default=1) / 2)
     hertz = np.arange(int(top_hz * padded_s) + 2) / padded_s
     positions, spectra = [], []
     for trace in traces:
@@ -164,13 +173,14 @@ def cut_event(
     slowest_m_s: float,
     top_hz: float,
     peak_within_s: tuple[float, float] = (-np.inf, np.inf),
+    step_hz: float = 0.5,
 ) -> Gather:
     """The gather of the event that is strongest in a band."""
-    traces = [trace for trace in traces if len(trace.samples) > 1]
+    traces = [trace for trace in traces if np.isfinite(trace.samples).sum() > 1]
     if not traces:
         return make_gather([], (0, 1), top_hz)
     places = np.array([trace.position_m for trace in traces])
     apart = np.linalg.norm(places[:, None] - places, axis=-1)
     nearest = np.sort(apart, axis=1)[:, min(1, len(traces) - 1)]
     window = event_window(traces, band_hz, nearest.max() / slowest_m_s, peak_within_s)
-    return make_gather(traces, window, top_hz)
+    return make_gather(traces, window, top_hz, step_hz)

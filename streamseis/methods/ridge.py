@@ -167,9 +167,9 @@ def _steps_up(hertz: Floats, velocity: Floats, error: Floats) -> list[int]:
     total = np.convolve(weight, np.ones(3), "valid")
     mean = np.convolve(weight * level, np.ones(3), "valid") / total
     rise = mean[3:] - mean[:-3] - 3 * np.sqrt(1 / total[3:] + 1 / total[:-3])
-    runs = np.flatnonzero(rise > 0)
-    runs = np.split(runs, np.flatnonzero(np.diff(runs) > 2) + 1) if len(runs) else []
-    return [int(3 + run[np.diff(level)[run + 2].argmax()]) for run in runs]
+    rising = np.flatnonzero(rise > 0)
+    runs = np.split(rising, np.flatnonzero(np.diff(rising) > 2) + 1)
+    return [int(3 + run[np.diff(level)[run + 2].argmax()]) for run in runs if len(run)]
 
 
 def _smoothed(hertz: Floats, velocity: Floats, error: Floats) -> Floats:

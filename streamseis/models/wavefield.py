@@ -67,5 +67,5 @@ class Wavefield:
         distances = np.asarray(distances_m, dtype=float)[:, None]
         waves = self._amplitude * np.exp(self._exponent * distances) / distances**0.5
         spectra = np.zeros((len(distances), self.samples // 2 + 1), complex)
-        np.add.at(spectra, (slice(None), self._bin), waves)
+        np.add.at(spectra.T, self._bin, waves.T)
         return np.fft.irfft(spectra, self.samples)

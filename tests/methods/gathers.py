@@ -7,7 +7,11 @@ import numpy as np
 from streamseis.harness.sites.frostquakes import GROUNDS, scatter_geophones
 from streamseis.methods.array_geometry import towards
 from streamseis.methods.beams import Search
-from streamseis.methods.dispersion_image import dispersion_images, image_axes
+from streamseis.methods.dispersion_image import (
+    cut_for_image,
+    dispersion_images,
+    image_axes,
+)
 from streamseis.methods.gather import Trace, cut_event
 from streamseis.methods.locating import imaging_source, locate
 from streamseis.models.modes import rayleigh_modes
@@ -54,9 +58,8 @@ class Event:
         source = self.source_m
         if matched:
             source, _ = imaging_source(self.gather(), SEARCH, matched)
-        gather = cut_event(self.traces, (5, 100), 100, 105)
         axes = image_axes((5, 100), (100, 2500), self.places_m)
-        return dispersion_images(gather, source, *axes)
+        return dispersion_images(cut_for_image(self.traces, *axes), source, *axes)
 
     def ridge_errors(self, ridge):
         """Percent from the strongest mode, and from the nearest that is felt."""

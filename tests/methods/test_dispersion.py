@@ -3,7 +3,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from streamseis.methods.dispersion_image import METHODS, Image, dispersion_images
+from streamseis.methods.dispersion_image import (
+    METHODS,
+    Image,
+    cut_for_image,
+    dispersion_images,
+    image_axes,
+)
 from streamseis.methods.gather import Gather
 from streamseis.methods.ridge import side_peaks, trace_ridge
 from streamseis.methods.ridge_change import ridge_change
@@ -100,3 +106,13 @@ def test_change_is_positive_when_faster_and_passes_by_a_few_jumped_picks():
     assert change.change_percent == pytest.approx(3, abs=0.05)
     assert change.picks == 41
     assert ridge_change(ridge, reference, (20, 22)) is None
+
+
+def test_a_narrow_band_gets_a_spectral_line_for_each_row():
+    event = quake(203, "soil", peak_to_noise=200)
+    axes = image_axes((24, 30), (200, 600), event.places_m)
+    gather = cut_for_image(event.traces, *axes)
+    ridge = trace_ridge(dispersion_images(gather, event.source_m, *axes)["phase_shift"])
+    assert np.diff(ridge.frequency_hz) == pytest.approx(np.full(60, 0.1))
+    assert np.all(np.diff(ridge.velocity_m_s) < 0)
+    assert event.ridge_errors(ridge)[0].max() < 0.5

@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 
 START_NS = parse_time("2019-05-02T06:00:00Z")
 #: The grounds of Adventdalen, Svalbard (Romeyn et al. 2021, Table 1).
-GROUNDS = {
+GROUNDS: dict[str, list[list[float]]] = {
     "spring": [
         [4.5, 3180, 1700, 2000],
         [31, 1837, 500, 2000],

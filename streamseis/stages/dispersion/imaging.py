@@ -3,8 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from streamseis.engine.stage import Needs, Result, Stage, Step
-from streamseis.methods.dispersion_image import dispersion_images, image_axes
-from streamseis.methods.gather import USABLE, cut_event
+from streamseis.errors import SettingError
+from streamseis.methods.dispersion_image import (
+    cut_for_image,
+    dispersion_images,
+    image_axes,
+)
+from streamseis.methods.gather import USABLE
 from streamseis.methods.locating import LEAST_STATIONS
 from streamseis.methods.ridge import trace_ridge
 from streamseis.segment import Extent
@@ -32,6 +37,13 @@ class Imaging(Stage[None]):
         low_hz, high_hz = self._settings.band_hz
         yield from self._array.check(extents, "dispersion.band_hz", low_hz)
         rates = [e.rate_hz for e in extents if self._array.selects(e.channel)]
+        if high_hz > max(rates) / 2:
+            raise SettingError(
+                "dispersion.band_hz",
+                self._settings.band_hz,
+                f"this passes the Nyquist frequency of {max(rates) / 2:g} Hz; keep it "
+                f"to {USABLE * max(rates):g} Hz",
+            )
         if (top_hz := USABLE * min(rates)) < high_hz:
             yield (
                 f"dispersion.band_hz: channels sampled at {min(rates):g} Hz add "
@@ -47,13 +59,8 @@ class Imaging(Stage[None]):
         if event.source_m is None:
             yield Imaged(time=time, quality=event.quality)
             return
-        gather = cut_event(
-            event.record.traces,
-            settings.band_hz,
-            settings.velocity_m_s[0],
-            1.05 * settings.band_hz[1],
-            event.record.peak_within_s,
-        )
+        record = event.record
+        gather = cut_for_image(record.traces, *self._axes, record.peak_within_s)
         if len(gather.positions_m) < LEAST_STATIONS:
             yield Imaged(time=time, quality="too_few_stations")
             return

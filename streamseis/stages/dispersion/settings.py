@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from streamseis.errors import SettingError
+from streamseis.methods.dispersion_image import LEAST_BAND_HZ
 from streamseis.settings.fields import Band, Instant, Section
 
 
@@ -52,6 +53,9 @@ class Settings(Section):
         if self.velocity_m_s[0] < 10 or self.velocity_m_s[1] > 20_000:
             problem = "give velocities in m/s, from 10 to 20000"
             raise SettingError("velocity_m_s", self.velocity_m_s, problem)
+        if self.band_hz[1] - self.band_hz[0] < LEAST_BAND_HZ:
+            problem = f"make it {LEAST_BAND_HZ:g} Hz wide at least"
+            raise SettingError("band_hz", self.band_hz, problem)
         for band in self.change_bands_hz or ():
             if band[0] < self.band_hz[0] or band[1] > self.band_hz[1]:
                 problem = f"lies outside band_hz = {list(self.band_hz)}; move it inside"

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from streamseis.engine.stage import Needs, Result, Stage, Step
+from streamseis.methods.gather import USABLE
 from streamseis.methods.locating import imaging_source
 from streamseis.segment import Extent
 from streamseis.stages.location.array import Array
@@ -70,7 +71,7 @@ class FamilyLocating(_Locating):
                 members=stack.members,
             )
             shared_hz = min(high_hz, stack.band_hz[1]) - max(low_hz, stack.band_hz[0])
-            if shared_hz < 0.5 * (high_hz - low_hz):
+            if shared_hz < 0.5 * (high_hz - low_hz) or high_hz > USABLE * stack.rate_hz:
                 yield row(method="mfp", stations=0, quality="out_of_band")
                 continue
             traces = self._array.traces(

@@ -27,7 +27,7 @@ class Settings(Section):
     )
     band_hz: Band = Field(
         (15, 30),
-        description="The band to locate in: an octave or so in which events are strong.",
+        description="The band to locate in: an octave or so where events are strong.",
     )
     velocity_m_s: Band = Field(
         (200, 2000), description="The phase velocities to search in that band."

@@ -184,6 +184,7 @@ def test_without_events_the_stage_says_what_it_waits_for():
         ),
         ("[location]\nband_hz = [100, 240]", STATIONS, "location.band_hz.*225 Hz"),
         ("[location]\nvelocity_m_s = [0.2, 2]", STATIONS, "in m/s"),
+        ("[dispersion]\nband_hz = [5, 300]", STATIONS, "dispersion.band_hz.*Nyquist"),
         ("[location]\nmax_per_hour = 0", STATIONS, "nothing to locate"),
         ('[location]\ncurve = "absent.csv"', STATIONS, "location.curve.*absent.csv"),
         ("[dispersion]\nchange_bands_hz = [[1, 9]]", STATIONS, "outside band_hz"),
