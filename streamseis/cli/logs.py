@@ -40,9 +40,9 @@ class _Handler(logging.Handler):
             return  # A log on a full disk must not stop the monitoring.
 
 
-def start_log(verbose: bool = False) -> None:
+def start_log(verbose: bool = False, level: int = logging.INFO) -> None:
     handler = _Handler()
     handler.setFormatter(_Lines())
     logger = logging.getLogger("streamseis")
     logger.handlers[:] = [handler]
-    logger.setLevel(logging.DEBUG if verbose else logging.INFO)
+    logger.setLevel(logging.DEBUG if verbose else level)

@@ -30,6 +30,17 @@ def _take_lock(path: Path) -> sqlite3.Connection | None:
     return holder
 
 
+def is_in_use(folder: Path) -> bool:
+    """Whether a daemon or a replay holds the folder at this moment."""
+    address = f"{(folder / 'lock').resolve().as_uri()}?mode=ro"
+    try:
+        with closing(sqlite3.connect(address, uri=True, timeout=0)) as probe:
+            probe.execute("PRAGMA schema_version").fetchall()
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+    return False
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Make the folder if need be, and keep any other daemon or replay out of it."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import groupby
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from streamseis.errors import InputError
 from streamseis.rows import Schema
@@ -231,6 +231,38 @@ class Reader:
                 f"GROUP BY {name} ORDER BY 2 DESC, 1"
             )
         )
+
+    def last_times(self, table: str, count: int) -> list[int]:
+        """The last distinct times of a table, newest first."""
+        if not (schema := self.schemas().get(table)):
+            return []
+        where, parameters = self._where(schema, None, None, {})
+        query = f"SELECT DISTINCT time {where} AND {LIVE} ORDER BY time DESC LIMIT ?"
+        return [time for (time,) in self._query(query, [*parameters, count])]
+
+    def binned(
+        self,
+        table: str,
+        column: str,
+        how: Literal["avg", "min", "max", "count"],
+        edges_ns: range,
+        by: Sequence[str] = (),
+        **equal: Any,
+    ) -> dict[tuple[Any, ...], dict[int, float]]:
+        """For each value of the columns `by`, a column summed up by bin number."""
+        if not (schema := self.schemas().get(table)):
+            return {}
+        where, parameters = self._where(schema, edges_ns.start, edges_ns.stop, equal)
+        groups = ", ".join([*(quoted([name]) for name in by), "(time - ?) / ?"])
+        found: dict[tuple[Any, ...], dict[int, float]] = {}
+        for *key, number, value in self._query(
+            f"SELECT {groups}, {how}({quoted([column])}) {where} AND {LIVE} "
+            f"GROUP BY {', '.join(str(n + 1) for n in range(len(by) + 1))}",
+            [edges_ns.start, edges_ns.step, *parameters],
+        ):
+            if value is not None:
+                found.setdefault(tuple(key), {})[number] = value
+        return found
 
     def changes(self, table: str, after: int = 0, limit: int = 1000) -> list[Change]:
         """Rows added, revised or withdrawn after a sequence number, in that order."""

@@ -1,1 +1,1 @@
-"""Views of a store: the terminal dashboard, status and the HTML report."""
+"""What people see of a store: its status, the terminal dashboard and the report."""

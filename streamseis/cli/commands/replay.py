@@ -12,6 +12,7 @@ from streamseis.cli.options import (
     Start,
     StoreOption,
     Verbose,
+    Watch,
     say,
     time_span,
 )
@@ -41,6 +42,7 @@ def replay(
     publish: Annotated[
         bool, typer.Option("--publish", help="Send the results to InfluxDB and MQTT.")
     ] = False,
+    dashboard: Watch = False,
     verbose: Verbose = False,
 ) -> None:
     """Run archived waveforms through the engine.
@@ -51,6 +53,7 @@ def replay(
     from streamseis.cli.logs import start_log
     from streamseis.cli.progress import ReplayProgress
     from streamseis.cli.stopping import stop_request
+    from streamseis.cli.watching import watching
     from streamseis.config import load_config
     from streamseis.runner import replay as runner
 
@@ -61,7 +64,11 @@ def replay(
         raise InputError("--speed slows a replay and workers hasten it; choose one")
     start_log(verbose)
     settings = load_config(config)
-    with stop_request() as stop, ReplayProgress() as progress:
+    with (
+        stop_request() as stop,
+        watching(store, stop, dashboard),
+        ReplayProgress() as progress,
+    ):
         options = runner.Options(
             start_ns, end_ns, speed, workers, scheduler, publish, say, progress, stop
         )

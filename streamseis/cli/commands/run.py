@@ -4,7 +4,14 @@ from typing import Annotated
 
 import typer
 
-from streamseis.cli.options import ConfigFile, StoreOption, Verbose, say, time_option
+from streamseis.cli.options import (
+    ConfigFile,
+    StoreOption,
+    Verbose,
+    Watch,
+    say,
+    time_option,
+)
 
 
 def run(
@@ -14,6 +21,7 @@ def run(
         str | None,
         typer.Option(metavar="TIME", help="Exit once all data before this are done."),
     ] = None,
+    dashboard: Watch = False,
     verbose: Verbose = False,
 ) -> None:
     """Monitor a site live, from its SeedLink servers.
@@ -24,12 +32,15 @@ def run(
     from streamseis.cli.stopping import stop_request
 
     with stop_request() as stop:
+        from streamseis.cli.watching import watching
         from streamseis.config import load_config
         from streamseis.runner.daemon.service import run_daemon
 
         until_ns = time_option("--until", until)
         start_log(verbose)
-        summary = run_daemon(load_config(config), store, until_ns, stop)
+        settings = load_config(config)
+        with watching(store, stop, dashboard):
+            summary = run_daemon(settings, store, until_ns, stop)
     say(str(summary or "Stopped. The same command goes on from here."))
     if summary and not summary.ok:
         raise typer.Exit(1)

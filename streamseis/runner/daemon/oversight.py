@@ -59,6 +59,7 @@ class Oversight:
         self._lateness, self._link, self._outside = lateness, link, outside
         self._writer = pipeline.writer
         self._retention, self._figures = Retention(pipeline, holdings), Figures()
+        self._started_ns = time.time_ns()
         now = self._started_s = time.monotonic()
         self._due_s = {"notes": now, "retention": now, "figures": now + 30}
         self._channels: set[str] = set()
@@ -118,6 +119,7 @@ class Oversight:
             write_rows(self._writer, "figures", "daemon", rows)
         return {
             **figures,
+            "started_ns": self._started_ns,
             "memory_mb": memory_mb(),
             "channels": {name: asdict(one) for name, one in standings.items()},
             "links": [asdict(link) for link in outside.links],

@@ -1,0 +1,1 @@
+"""The terminal dashboard. It only reads the store."""

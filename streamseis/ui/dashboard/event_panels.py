@@ -1,0 +1,95 @@
+"""The panels about events: triggers and locations."""
+
+from rich.text import Text
+
+from streamseis.store.reader import Values
+from streamseis.ui import wording
+from streamseis.ui.dashboard.canvas import LABEL, Canvas, Panel, line, share
+from streamseis.ui.dashboard.plots import limits
+
+
+def events(canvas: Canvas) -> Panel | None:
+    if not canvas.runs("entropy", "stalta"):
+        return None
+    reader, waits = canvas.reader, canvas.waits("entropy", "stalta")
+    latest = reader.newest("events", 100)
+    detectors = [name for name in ("stalta", "entropy") if canvas.runs(name)]
+    gist = f"the last {canvas.ago(latest[0]['time'])}" if latest else "none yet"
+    for rate in reader.newest("event_rates", 1, quality="ok"):
+        start = wording.moment(rate["time"], "%H:%M")
+        gist += f"; {wording.number(rate['events_per_hour'])} an hour from {start}"
+    strips = len(detectors) + ("entropy" in detectors)
+
+    def draw(rows: int) -> list[Text]:
+        lines, height = list(waits), min(share((rows - len(waits)) * 2 // 3, strips), 6)
+        for row in reader.newest("entropy", 1) if "entropy" in detectors else ():
+            values = canvas.series("entropy", "minimum", how="min").get((), ())
+            tail = [f"now {row['entropy']:.3f}"]
+            scale = limits(values, least=0.01)
+            lines += canvas.strip("entropy", values, scale, tail, height, "blue")
+        found = canvas.series("events", "time", ["detector"], "count")
+        for name in detectors:
+            values = found.get((name,), ())
+            total = f"{sum(value or 0 for value in values):.0f} events"
+            lines += canvas.counts(f"by {name}", values, total, height)
+        if rows > len(lines) + 2:
+            lines.append(canvas.axis())
+        return lines + [_event(row) for row in latest[: max(rows - len(lines), 0)]]
+
+    least = len(waits) + strips
+    return Panel("Events", gist, least + bool(latest), least + 3 * strips + 6, draw)
+
+
+def _event(row: Values) -> Text:
+    return line(
+        f"{wording.moment(row['time'], '%b %d %H:%M:%S'):{LABEL}}{row['detector']:8}"
+        f"{row['duration_s']:5.1f} s {row['channels']:3} channels "
+        f"{wording.number(row['amplitude_counts']):>6} counts "
+        f"{wording.number(row['frequency_hz']):>5} Hz"
+    )
+
+
+def locations(canvas: Canvas) -> Panel | None:
+    if not canvas.runs("location"):
+        return None
+    reader, waits = canvas.reader, canvas.waits("location", "dispersion")
+    recent = reader.newest("locations", 300, method="mfp")
+    located = [row for row in recent if row["azimuth_deg"] is not None]
+    gist = "none yet"
+    if located:
+        gist = f"{_place(located[0])}, {canvas.ago(located[0]['time'])}"
+    elif recent:
+        gist = f"none located: {recent[0]['quality']}"
+    changes = [
+        row
+        for row in reader.latest("ridge_change")
+        if row["change_percent"] is not None
+    ]
+
+    def draw(rows: int) -> list[Text]:
+        lines = list(waits)
+        by = ["fmin_hz", "fmax_hz"]
+        found = canvas.series("ridge_change", "change_percent", by, quality="ok")
+        scale = limits([0.0], *found.values(), least=2)
+        for row in changes:
+            band = row["fmin_hz"], row["fmax_hz"]
+            label = f"ridge {band[0]:.3g}-{band[1]:.3g} Hz"
+            change, error = row["change_percent"], row["error_percent"] or 0
+            tail = [canvas.measured(f"{change:+.1f}", f"{error:.1f} %")]
+            lines += canvas.strip(label, found.get(band, ()), scale, tail, 1, "green")
+        return lines + [
+            line(
+                f"{wording.moment(row['time'], '%b %d %H:%M:%S'):{LABEL}}{_place(row)}"
+            )
+            for row in located[: max(rows - len(lines), 0)]
+        ]
+
+    least = len(waits) + len(changes)
+    return Panel("Location", gist, least, least + min(len(located), 6), draw)
+
+
+def _place(row: Values) -> str:
+    words = f"bearing {row['azimuth_deg']:03.0f}"
+    if row["range_m"] is not None:
+        words += f", {row['range_m']:.0f} m away"
+    return words if row["quality"] == "ok" else f"{words} ({row['quality']})"

@@ -1,0 +1,95 @@
+"""The panels about slow change in the ground: dv/v and features."""
+
+from collections import defaultdict
+from statistics import median
+
+from rich.text import Text
+
+from streamseis.ui import wording
+from streamseis.ui.dashboard.canvas import Canvas, Panel, share
+from streamseis.ui.dashboard.plots import Series, limits
+
+_BAND = ("fmin_hz", "fmax_hz")
+
+
+def _middle(series: list[Series]) -> Series:
+    columns = (
+        [v for v in values if v is not None] for values in zip(*series, strict=True)
+    )
+    return [median(known) if known else None for known in columns]
+
+
+def dvv(canvas: Canvas) -> Panel | None:
+    if not canvas.runs("correlation", "dvv"):
+        return None
+    waits, times = (
+        canvas.waits("correlation", "dvv"),
+        canvas.reader.last_times("dvv", 1),
+    )
+    latest = defaultdict(list)
+    for row in canvas.reader.rows("dvv", *times) if times else ():
+        latest[row["fmin_hz"], row["fmax_hz"]].append(row)
+    gist = "no value yet"
+    if times:
+        start = wording.moment(times[0], "%b %d %H:%M")
+        gist = f"%, median of usable pairs; last stack from {start}"
+    elif last := canvas.reader.last_times("correlations", 1):
+        gist += f"; last correlation from {wording.moment(last[0], '%b %d %H:%M')}"
+
+    def draw(rows: int) -> list[Text]:
+        pairs = defaultdict(list)
+        found = canvas.series("dvv", "dvv_percent", [*_BAND, "pair"], quality="ok")
+        for (low, high, _), values in found.items():
+            pairs[low, high].append(values)
+        curves = {band: _middle([*series]) for band, series in pairs.items()}
+        scale = limits([0.0], *curves.values(), least=0.1)
+        lines, height = [], share(rows - len(waits), len(latest))
+        for band, newest in sorted(latest.items()):
+            usable = [row for row in newest if row["quality"] == "ok"]
+            tail = [f"none usable: {newest[0]['quality']}"]
+            if usable:
+                value, error, cc = (
+                    median(row[name] or 0.0 for row in usable)
+                    for name in ("dvv_percent", "error_percent", "cc")
+                )
+                count = f"{len(usable)}/{len(newest)}"
+                words = canvas.measured(f"{value:+.2f}", f"{error:.2f}")
+                tail = [f"{words} {count:>7} ok", f"cc {cc:.2f}"]
+            label = f"{band[0]:g}-{band[1]:g} Hz"
+            lines += canvas.strip(
+                label, curves.get(band, ()), scale, tail, height, "green"
+            )
+        axis = canvas.axis(f"{scale[0]:+.2g} to {scale[1]:+.2g} %" * (height == 1))
+        return waits + lines + [axis] * (0 < len(lines) < rows - len(waits))
+
+    least = len(waits) + len(latest) + bool(latest)
+    return Panel("dv/v", gist, least, len(waits) + 5 * len(latest) + bool(latest), draw)
+
+
+def features(canvas: Canvas) -> Panel | None:
+    if not canvas.runs("scattering", "features"):
+        return None
+    waits = canvas.waits("scattering", "features")
+    latest = canvas.reader.latest("features")
+    gist = ", ".join(f"{row['station']} in cluster {row['cluster']}" for row in latest)
+    strips = [
+        (row["station"], name, row[name])
+        for row in latest
+        for name in ["novelty", *(name for name in row if name.startswith("ic"))]
+    ]
+
+    def draw(rows: int) -> list[Text]:
+        lines, height = [], share(rows - len(waits), len(strips))
+        for station, name, value in strips:
+            found = canvas.series("features", name, station=station)
+            values = found.get((), ())
+            label = f"{station} {name}" if len(latest) > 1 else name
+            tail = [wording.number(value, "+" if name != "novelty" else "")]
+            lines += canvas.strip(
+                label, values, limits(values), tail, height, "magenta"
+            )
+        return waits + lines + [canvas.axis()] * (0 < len(lines) < rows - len(waits))
+
+    least = len(waits) + min(len(strips), 4)
+    most = len(waits) + 3 * len(strips) + bool(strips)
+    return Panel("Features", gist or "no model yet", least, most, draw)

@@ -1,0 +1,105 @@
+"""The panels about the station itself: alerts, channels and the daemon."""
+
+import math
+from collections import Counter
+
+from rich.text import Text
+
+from streamseis.ui import wording
+from streamseis.ui.dashboard.canvas import LABEL, Canvas, Panel, line
+from streamseis.ui.dashboard.plots import limits
+from streamseis.ui.status import daemon_lines
+
+_STYLES = {"critical": "bold red", "warning": "bold yellow", "info": "cyan"}
+#: The worst channels come first, so that a short list shows them.
+_WORST = {"silent": 0, "flat": 1, "clipped": 2, "gaps": 3}
+
+
+def alerts(canvas: Canvas) -> Panel:
+    condition = canvas.condition
+    lines = [line(("PROBLEM  ", "bold red"), words) for words in condition.problems]
+    for alert in condition.alerts:
+        lines.append(
+            line(
+                (f"{alert['severity'].upper():9}", _STYLES.get(alert["severity"], "")),
+                (f"{alert['rule']} ", "bold"),
+                f"{wording.moment(alert['time'], '%b %d %H:%M')} {alert['message']}",
+            )
+        )
+    standing = len(lines)
+    raised = Counter(alert["rule"] for alert in condition.alerts).most_common()
+    if count := len(condition.problems):
+        raised.append((f"{count} problem{'s' * (count > 1)}", 1))
+    gist = ", ".join(rule + f" x{count}" * (count > 1) for rule, count in raised)
+
+    def draw(rows: int) -> list[Text]:
+        past = canvas.reader.newest("alerts", 200) if rows > standing + 1 else []
+        return lines + [
+            line(
+                (
+                    f"{wording.moment(row['time'], '%b %d %H:%M')} {row['state']:7} "
+                    f"{row['rule']} {row['series']}",
+                    "dim",
+                )
+            )
+            for row in past
+        ]
+
+    return Panel("Alerts", gist or "none stand", standing, standing, draw)
+
+
+def channels(canvas: Canvas) -> Panel:
+    found = sorted(canvas.condition.channels, key=lambda c: _WORST.get(c.quality, 9))
+    tally = Counter(one.quality for one in found)
+    gist = ", ".join(f"{count} {quality}" for quality, count in tally.items())
+
+    def draw(rows: int) -> list[Text]:
+        levels = canvas.series("health", "rms", ["channel"])
+        live = canvas.condition.mode == "live"
+        names = f"{'rms':>5} {'cover':>5} {'latency' if live else 'state':>12}"
+        head = canvas.axis()
+        head.append(f" {names}", "dim")
+        lines = [head] if rows > 2 else []
+        for one in found:
+            values = [
+                None if value is None else math.log10(max(value, 1e-30))
+                for value in levels.get((one.channel,), ())
+            ]
+            state = one.quality
+            if one.quality == "silent" and one.silent_s:
+                state = f"off {wording.seconds(one.silent_s)}"
+            elif live:
+                flag = one.quality if one.quality in _WORST else ""
+                state = f"{flag:.5} {wording.seconds(one.latency_s)}"
+            cover = "-" if one.coverage is None else f"{one.coverage:.0%}"
+            tail = f"{wording.number(one.rms):>5} {cover:>5} {state:>12}"
+            scale = limits(values, least=0.6)
+            (row,) = canvas.strip(
+                one.channel[1 - LABEL :], values, scale, [tail], 1, "cyan"
+            )
+            if one.quality in _WORST:
+                row.stylize("yellow" if one.quality == "gaps" else "bold red")
+            lines.append(row)
+        return lines
+
+    rows = len(found) + (len(found) > 1)
+    return Panel(
+        "Channels", gist or "waiting for the first data", min(rows, 7), rows, draw
+    )
+
+
+def daemon(canvas: Canvas) -> Panel | None:
+    condition = canvas.condition
+    lines = [line((f"notice: {words}", "dim")) for words in condition.notices[::-1]]
+    if condition.mode != "live":
+        count = len(lines)
+        return (
+            Panel("Notices", str(count), 1, min(count, 5), lambda _: lines)
+            if lines
+            else None
+        )
+    lines[:0] = map(line, daemon_lines(condition.progress))
+    gist = f"lag {wording.seconds(condition.progress['lag_s'])}"
+    if condition.progress["publishers"]:
+        gist = f"backlog {condition.progress['backlog']}, {gist}"
+    return Panel("Daemon", gist, 0, min(len(lines), 7), lambda _: lines)
