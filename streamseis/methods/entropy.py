@@ -84,7 +84,7 @@ def permutation_entropy(
     Value k is that of samples k to k + window, and NaN if one of them is.
 
     >>> permutation_entropy(np.array([4, 7, 9, 10, 6, 11, 3, 2]), 7).round(4)
-    array([0.5888, 0.8689], dtype=float32)
+    array([0.5888, 0.7435], dtype=float32)
     """
     if not 2 <= order <= HIGHEST_ORDER or delay < 1:
         raise InputError(

@@ -15,8 +15,9 @@ Values = NDArray[np.floating]
 _FEWEST, _MOST = 16, 240
 #: So many of the last values show what the wind is doing.
 _RECENT = 24
-#: The standard deviation of a normal variable over its median absolute deviation.
-_NORMAL = 1.4826
+#: A third of the differences of two normal values are below this many deviations. In a
+#: swarm, events disturb more than half of the differences, and so their median.
+_THIRD = 0.4307 * 2**0.5
 
 
 def spacing(settings: Settings, rate_hz: float) -> tuple[int, int]:
@@ -26,19 +27,19 @@ def spacing(settings: Settings, rate_hz: float) -> tuple[int, int]:
     return stride, max(span // stride, 2 * _FEWEST)
 
 
-def _medians(rows: Values) -> Values:
-    """Of each row's numbers; NaN if there are too few."""
+def _ranked(rows: Values, parts: int) -> Values:
+    """The value that one of so many parts of a row lie below; NaN for too few."""
     ordered = np.sort(rows, axis=1)
     if not np.isnan(ordered[:, -1]).any():
-        return ordered[:, rows.shape[1] // 2]
+        return ordered[:, rows.shape[1] // parts]
     known = (ordered == ordered).sum(axis=1)
-    middle = ordered[np.arange(len(rows)), known // 2]
-    return np.where(known >= _FEWEST, middle, np.nan)
+    found = ordered[np.arange(len(rows)), known // parts]
+    return np.where(known >= _FEWEST, found, np.nan)
 
 
-def _lately(rows: Values) -> Values:
-    """Each row's median, or that of its last values if this is higher."""
-    return np.fmax(_medians(rows), _medians(rows[:, -_RECENT:]))[:, None]
+def _lately(rows: Values, parts: int) -> Values:
+    """As `_ranked`, or the same of the last values if this is higher."""
+    return np.fmax(_ranked(rows, parts), _ranked(rows[:, -_RECENT:], parts))[:, None]
 
 
 def _means(rows: Values, starts: Sequence[int]) -> tuple[Values, Values]:
@@ -80,11 +81,11 @@ def dips(
     lowers the entropy for many seconds. So that it neither triggers nor hides an event,
     the baseline follows it down, and the scatter is that between successive windows.
     """
-    medians = _medians(past)[:, None]
+    medians = _ranked(past, 2)[:, None]
     usual, counts = _means(medians - past, starts)
     usual = usual * np.sqrt(counts)
     changes = np.abs(usual[:, 2:] - usual[:, :-2])
-    centre, scatter = _lately(usual), _lately(changes) * (_NORMAL / 2**0.5)
+    centre, scatter = _lately(usual, 2), _lately(changes, 3) / _THIRD
     drop, counts = _means(medians - entropy, starts)
     baseline, _ = _means(medians, starts)
     # The mean of skewed values lies off the mean of their medians.
