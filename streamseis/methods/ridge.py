@@ -22,6 +22,8 @@ _JUMP = 0.1
 _LONGEST_FADE = 0.25
 #: Bounds of d ln(velocity) / d ln(frequency) = 1 - phase velocity / group velocity.
 _SLOPES = (-3.0, 0.5)
+#: A climb this much steeper than a branch's usual slope is a jump.
+_STEEPER = 0.25
 #: Peaks kept at each frequency.
 _PEAKS = 6
 #: A sound pick has this rarity (see `_chance`) over the rows to one side of it.
@@ -161,9 +163,11 @@ def _stands_out(image: Image, hertz: Floats, coherence: Floats) -> NDArray[np.bo
 
 def _steps_up(hertz: Floats, velocity: Floats, error: Floats) -> list[int]:
     """Where a branch climbs to a mode too close for the image to show apart."""
-    weight, level = (velocity / error) ** 2, np.log(velocity / hertz ** _SLOPES[1])
-    if len(level) < 6:
+    if len(hertz) < 6:
         return []
+    usual = np.median(np.diff(np.log(velocity)) / np.diff(np.log(hertz)))
+    level = np.log(velocity / hertz ** (max(usual, 0) + _STEEPER))
+    weight = (velocity / error) ** 2
     total = np.convolve(weight, np.ones(3), "valid")
     mean = np.convolve(weight * level, np.ones(3), "valid") / total
     rise = mean[3:] - mean[:-3] - 3 * np.sqrt(1 / total[3:] + 1 / total[:-3])
