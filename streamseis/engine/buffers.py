@@ -9,7 +9,7 @@ import numpy as np
 from streamseis.engine.lane import Lane, Tap, obstacle
 from streamseis.engine.rates import FASTEST_HZ, SLOWEST_HZ, nominal_rate
 from streamseis.engine.stage import Stage
-from streamseis.engine.streams import Stream, Traces, index_at, time_at
+from streamseis.engine.streams import Note, Stream, Traces, index_at, time_at
 from streamseis.segment import Segment, Source
 from streamseis.times import MINUTE, SECOND
 
@@ -41,6 +41,7 @@ class View:
     def __init__(self, stage: Stage[Any]) -> None:
         self.stage = stage
         self._lanes: list[Lane] = []
+        self._by_key: dict[_Key, Lane] = {}
         self._taps: dict[Stream, dict[float, list[tuple[str, Tap]]]] = {}
 
     def attach(self, lanes: Iterable[Lane]) -> None:
@@ -50,6 +51,7 @@ class View:
             for lane in sorted(lanes, key=lambda lane: (lane.channel, -lane.rate_hz))
             if streams & lane.taps.keys() and self.stage.selects(lane.channel)
         ]
+        self._by_key = {(lane.channel, lane.rate_hz): lane for lane in self._lanes}
         for stream in streams:
             groups = defaultdict(list)
             for lane in self._lanes:
@@ -72,6 +74,16 @@ class View:
         """The first and last time of the earliest recorded stretch from a time on."""
         found = (lane.recorded_from(time_ns) for lane in self._lanes)
         return min(filter(None, found), default=None)
+
+    def notes(
+        self, channel: str, rate_hz: float, start_ns: int, end_ns: int
+    ) -> list[Note]:
+        start, end = index_at(start_ns, rate_hz), index_at(end_ns, rate_hz)
+        return [
+            note._replace(first=max(note.first, start), end=min(note.end, end))
+            for note in self._by_key[channel, rate_hz].notes
+            if note.first < end and note.end > start
+        ]
 
     def read(self, stream: Stream, start_ns: int, end_ns: int) -> list[Traces]:
         out = []

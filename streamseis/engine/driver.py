@@ -10,7 +10,7 @@ from streamseis.engine.graph import wants
 from streamseis.engine.ledger import Ledger
 from streamseis.engine.stage import R, Result, Stage
 from streamseis.engine.state import Frozen, freeze, thaw
-from streamseis.engine.streams import Stream, Traces
+from streamseis.engine.streams import Note, Stream, Traces
 from streamseis.errors import StoreError, StreamseisError
 from streamseis.rows import Row, Withdrawal
 from streamseis.times import EARLIEST, LATEST, ceil_to, floor_to, format_time
@@ -66,6 +66,9 @@ class _Step:
                 f"declared {format_time(earliest)} to {format_time(latest)}"
             )
         return self.driver.view.read(stream, start_ns, end_ns)
+
+    def notes(self, channel: str, rate_hz: float) -> list[Note]:
+        return self.driver.view.notes(channel, rate_hz, self.start_ns, self.end_ns)
 
     def rows(self, kind: type[R]) -> list[R]:
         return [row for row in self.delivered if isinstance(row, kind)]

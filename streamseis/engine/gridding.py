@@ -8,12 +8,13 @@ which they agree count once and the others are a gap.
 import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamseis.engine.streams import FLAT, SOUND, SPIKE, exact_rate, time_at
+from streamseis.engine.streams import Note, exact_rate, time_at
 from streamseis.methods.glitches import find_flat, find_spikes
 from streamseis.methods.interpolation import PHASES, REACH, interpolate
 from streamseis.segment import Segment
@@ -42,6 +43,7 @@ class Gridded:
     arrays: dict[str, NDArray[np.float32]]
     #: The grid numbers, from and to, at which something was recorded.
     covered: list[tuple[int, int]]
+    notes: list[Note]
 
 
 class _Piece(NamedTuple):
@@ -91,12 +93,6 @@ class _Run:
             out[place + shared : place + len(part)] = part[shared:]
             filled = max(filled, place + len(part))
         return out
-
-    def timing(self) -> NDArray[np.float32]:
-        qualities = [piece.segment.timing_quality for piece in self.pieces]
-        lengths = np.diff([piece.place for piece in self.pieces] + [self.length])
-        known = [-1 if quality is None else quality for quality in qualities]
-        return np.repeat(np.array(known, np.float32), lengths)
 
 
 def _count_before(segment: Segment, time_ns: int) -> int:
@@ -167,7 +163,7 @@ def _locate(
             lines.append(line)
             edges.append(line.slot_of(piece.place))
     edges.append(lines[-1].slot_of(run.length))
-    edges = np.clip(np.maximum.accumulate(edges), start, end).tolist()
+    edges = [min(max(edge, start), end) for edge in accumulate(edges, max)]
     if edges[0] == edges[-1]:
         return None
     if len(lines) == 1 and lines[0].slope == 1.0:
@@ -184,20 +180,41 @@ def _locate(
 
 def _cleaned(
     raw: NDArray[np.float32], rate_hz: float
-) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """The samples without glitches, and the marks that say where these were."""
+) -> tuple[NDArray[np.float32], list[Note]]:
+    """The samples without glitches, and notes of where in the run these were."""
     flats, spikes = find_flat(raw, shortest_flat(rate_hz)), find_spikes(raw)
-    marks = np.full(len(raw), SOUND, np.float32)
-    if (missing := np.isnan(raw)).any():
-        marks[missing] = np.nan
     if not flats and not len(spikes):
-        return raw, marks
+        return raw, []
     clean = raw.copy()
     clean[spikes] = (raw[spikes - 1] + raw[spikes + 1]) / 2
-    marks[spikes] = SPIKE
     for flat in flats:
-        clean[flat], marks[flat] = np.nan, FLAT
-    return clean, marks
+        clean[flat] = np.nan
+    notes = [Note(flat.start, flat.stop, "flat") for flat in flats]
+    return clean, notes + [Note(at, at + 1, "spike") for at in spikes.tolist()]
+
+
+def _timing(run: _Run) -> Iterator[Note]:
+    ends = [piece.place for piece in run.pieces[1:]] + [run.length]
+    pieces = zip(run.pieces, ends, strict=True)
+    for quality, alike in groupby(pieces, lambda one: one[0].segment.timing_quality):
+        if quality is not None:
+            found = list(alike)
+            yield Note(found[0][0].place, found[-1][1], "timing", quality)
+
+
+def _on_grid(
+    notes: Iterable[Note], low: int, nearest: slice | NDArray[np.int64]
+) -> Iterator[Note]:
+    """Notes by place in a run, as notes by the grid numbers from `low` on."""
+
+    def number(place: int) -> int:
+        if isinstance(nearest, slice):
+            return low + min(max(place, nearest.start), nearest.stop) - nearest.start
+        return low + int(nearest.searchsorted(place))
+
+    for note in notes:
+        if (first := number(note.first)) < (end := number(note.end)):
+            yield note._replace(first=first, end=end)
 
 
 def put_on_grid(
@@ -213,25 +230,23 @@ def put_on_grid(
     from_ns = max(time_at(start - extra, rate_hz), limits_ns[0])
     to_ns = min(time_at(end + extra, rate_hz), limits_ns[1])
     arrays: dict[str, NDArray[np.float32]] = {}
-    covered = []
+    covered, notes = [], list[Note]()
     for run in _runs(segments, from_ns, to_ns):
         if (found := _locate(run, rate_hz, start, end)) is None:
             continue
         low, high, nearest, phase = found
         covered.append((low, high))
         raw = run.samples()
-        clean, marks = _cleaned(raw, rate_hz)
+        clean, glitches = _cleaned(raw, rate_hz)
+        notes += _on_grid([*glitches, *_timing(run)], low, nearest)
         for kind in kinds:
-            if kind == "clean":
-                values = interpolate(clean, nearest, phase)
-            elif kind == "timing":
-                values = run.timing()[nearest]
-            else:
-                values = (raw if kind == "raw" else marks)[nearest]
+            values = (
+                raw[nearest] if kind == "raw" else interpolate(clean, nearest, phase)
+            )
             if (low, high) == span:
                 arrays[kind] = values
                 continue
             if kind not in arrays:
                 arrays[kind] = np.full(end - start, np.nan, np.float32)
             arrays[kind][low - start : high - start] = values
-    return Gridded(arrays, covered)
+    return Gridded(arrays, covered, notes)

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from streamseis.engine.gridding import margin, put_on_grid
 from streamseis.engine.ring import Ring
-from streamseis.engine.streams import Stream, exact_rate, index_at, time_at
+from streamseis.engine.streams import Note, Stream, exact_rate, index_at, time_at
 from streamseis.errors import InputError
 from streamseis.methods.bandpass import BandPass
 from streamseis.methods.resampling import Resampler
@@ -75,6 +75,7 @@ class Lane:
         self._taps: dict[Stream, Tap] = {}
         self.taps = {stream: self._tap(stream) for stream in spans_ns}
         self._covered: deque[tuple[int, int]] = deque()
+        self.notes: list[Note] = []
         self._mark(dict.fromkeys(spans_ns, from_ns), lambda tap: tap.keep)
         self._gridded = [tap for tap in self._taps.values() if tap.parent is None]
         self._end = min(tap.keep for tap in self._gridded)
@@ -135,8 +136,16 @@ class Lane:
                 low = self._covered.pop()[0]
             self._covered.append((low, high))
         oldest_ns = min(time_at(tap.keep, tap.rate_hz) for tap in self._taps.values())
-        while self._covered and time_at(self._covered[0][1], self.rate_hz) < oldest_ns:
+        oldest = index_at(oldest_ns, self.rate_hz)
+        while self._covered and self._covered[0][1] < oldest:
             self._covered.popleft()
+        oldest = min(tap.keep for tap in self._gridded)
+        self.notes = [note for note in self.notes if note.end > oldest]
+        for note in gridded.notes:
+            last = self.notes[-1] if self.notes else None
+            if last and last.end == note.first and last[2:] == note[2:]:
+                note = note._replace(first=self.notes.pop().first)
+            self.notes.append(note)
         for tap in self._taps.values():
             if tap.parent and tap.filter:
                 self._derive(tap, tap.parent, tap.filter)

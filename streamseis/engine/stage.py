@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-from streamseis.engine.streams import Stream, Traces
+from streamseis.engine.streams import Note, Stream, Traces
 from streamseis.rows import Row, Schema, Withdrawal
 from streamseis.segment import Extent, Segment
 from streamseis.settings.fields import Section
@@ -77,6 +77,13 @@ class Step(Protocol):
         The span defaults to all that was declared and must lie within it. Channels
         come and go: only those with a sample in the span appear, so the list is empty
         in a gap. A stream with `rate_hz` gives one `Traces` at most.
+        """
+        ...
+
+    def notes(self, channel: str, rate_hz: float) -> list[Note]:
+        """Flat runs, spikes and timing quality of a channel's raw samples in the step.
+
+        A note may come in several adjoining parts.
         """
         ...
 

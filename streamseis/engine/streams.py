@@ -3,15 +3,12 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.times import SECOND
-
-#: Values of the `marks` stream.
-SOUND, FLAT, SPIKE = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -23,8 +20,6 @@ class Stream:
     - `kind="clean"`: counts, interpolated onto the grid. Flat runs (zero-filled holes,
       dead sensors) are gaps, and lone one-sample spikes are mended.
     - `kind="raw"`: the recorded counts, each at its nearest grid point.
-    - `kind="marks"`: `SOUND`, `FLAT` or `SPIKE` for each raw sample.
-    - `kind="timing"`: the timing quality of each raw sample, or -1 where unknown.
 
     A clean stream may be resampled to `rate_hz` (zero phase, true up to `top_hz`), and
     then band-passed by a causal Butterworth filter of `order` (ObsPy's `corners`).
@@ -35,7 +30,7 @@ class Stream:
     out and the user is told, with the name of `setting` as the key to change.
     """
 
-    kind: Literal["clean", "raw", "marks", "timing"] = "clean"
+    kind: Literal["clean", "raw"] = "clean"
     rate_hz: float | None = None
     band_hz: tuple[float, float] | None = None
     order: int = 4
@@ -46,6 +41,16 @@ class Stream:
     def needed_hz(self) -> float:
         """The frequency that a channel's Nyquist frequency has to exceed."""
         return self.top_hz or (self.band_hz[1] if self.band_hz else 0.0)
+
+
+class Note(NamedTuple):
+    """What is known of some raw samples, from one grid number up to another."""
+
+    first: int
+    end: int
+    kind: Literal["flat", "spike", "timing"]
+    #: The timing quality that their record stated.
+    value: int = 0
 
 
 @lru_cache(maxsize=256)

@@ -42,7 +42,7 @@ def interpolate(
     array([20.25, 21.25], dtype=float32)
     """
     centre = samples[nearest]
-    if not np.any(phase):
+    if not (phase if isinstance(phase, int) else phase.any()):
         return centre
     padded = np.full(len(samples) + 2 * REACH, np.nan, np.float32)
     padded[REACH:-REACH] = samples

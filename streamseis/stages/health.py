@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from streamseis.engine.stage import Needs, Samples, Setup, Stage, Step
-from streamseis.engine.streams import FLAT, SOUND, SPIKE, Stream
+from streamseis.engine.streams import Note, Stream
 from streamseis.methods.masks import runs_of
 from streamseis.rows import Row
 from streamseis.settings.fields import Duration, Section
 from streamseis.times import DAY, SECOND, duration
 
-_STREAMS = Stream("raw"), Stream("marks"), Stream("timing")
+_RAW = Stream("raw")
 _LONGEST_PART_S = 300
 #: A window with less coverage is flagged `gaps`, and with more flat samples `flat`.
 _LEAST_COVERAGE, _MOST_FLAT = 0.9, 0.1
@@ -134,43 +134,38 @@ class Measure(Stage[None]):
     name, makes, state = "health.measure", (Part,), None
 
     def __init__(self, step_ns: int, full_scale: float | None) -> None:
-        self.needs = Needs(step_ns, tuple(map(Samples, _STREAMS)), warmup_ns=0)
+        self.needs = Needs(step_ns, (Samples(_RAW),), warmup_ns=0)
         self.full_scale = full_scale
 
     def step(self, step: Step) -> Iterator[Part]:
-        raws, marks, timings = (step.read(stream) for stream in _STREAMS)
-        # Records of nothing but NaN have a timing quality and no samples.
-        lowest = {
-            (channel, traces.rate_hz): _lowest_known(row)
-            for traces in timings
-            for channel, row in zip(traces.channels, traces.data, strict=True)
-        }
-        for raw, marked in zip(raws, marks, strict=True):
-            for at, channel in enumerate(raw.channels):
+        for traces in step.read(_RAW):
+            for channel, raw in zip(traces.channels, traces.data, strict=True):
+                notes = step.notes(channel, traces.rate_hz)
+                stated = (note.value for note in notes if note.kind == "timing")
+                glitches = [note for note in notes if note.kind != "timing"]
                 yield Part(
                     time=step.start_ns,
                     channel=channel,
-                    rate_hz=raw.rate_hz,
-                    timing_quality=lowest[channel, raw.rate_hz],
-                    clipped=count_clipped(raw.data[at], self.full_scale),
-                    **_sums(raw.data[at], marked.data[at]),
+                    rate_hz=traces.rate_hz,
+                    timing_quality=min(stated, default=None),
+                    clipped=count_clipped(raw, self.full_scale),
+                    **_sums(raw, traces.first, glitches),
                 )
 
 
-def _lowest_known(timing: NDArray[np.float32]) -> int | None:
-    if np.fmax.reduce(timing) < 0:
-        return None
-    lowest = np.fmin.reduce(timing)
-    return int(lowest if lowest >= 0 else timing[timing >= 0].min())
-
-
-def _sums(raw: NDArray[np.float32], marks: NDArray[np.float32]) -> dict[str, Any]:
-    recorded, stretches, flat, spikes, sound = len(raw), 1, 0, 0, raw
-    if marks.max() != SOUND:
-        starts, ends = runs_of(~np.isnan(marks))
+def _sums(
+    raw: NDArray[np.float32], first: int, glitches: Sequence[Note]
+) -> dict[str, Any]:
+    recorded, stretches, sound = len(raw), 1, raw
+    counts = {"flat": 0, "spike": 0}
+    if glitches or math.isnan(raw.max()):
+        usable = ~np.isnan(raw)
+        starts, ends = runs_of(usable)
         recorded, stretches = int((ends - starts).sum()), len(starts)
-        flat, spikes = (int(np.count_nonzero(marks == m)) for m in (FLAT, SPIKE))
-        sound = raw[marks == SOUND]
+        for note in glitches:
+            usable[note.first - first : note.end - first] = False
+            counts[note.kind] += note.end - note.first
+        sound = raw[usable]
     mean = squares = 0.0
     if len(sound):
         # Counted from one of the samples, a large offset costs no digits.
@@ -185,8 +180,8 @@ def _sums(raw: NDArray[np.float32], marks: NDArray[np.float32]) -> dict[str, Any
         "stretches": stretches,
         "at_start": not math.isnan(raw[0]),
         "at_end": not math.isnan(raw[-1]),
-        "flat": flat,
-        "spikes": spikes,
+        "flat": counts["flat"],
+        "spikes": counts["spike"],
         "mean": mean,
         "squares": squares,
     }

@@ -31,6 +31,7 @@ def shown(segments, stream=None, step_ns=2 * SECOND):
     return recorder
 
 
+@pytest.mark.fault(1)
 def test_rate_slightly_off_nominal_is_one_stream_that_does_not_slip():
     segments, start_s = [], 0.0
     for number in range(900):
@@ -49,6 +50,7 @@ def test_one_long_trace_at_an_odd_rate_is_resampled():
     assert np.abs(values - ground(times))[10:-10].max() < 3
 
 
+@pytest.mark.fault(2)
 def test_records_each_a_microsecond_late_leave_no_gap_at_midnight():
     segments = [record(-100 + n * 0.030001, 3, 100.0) for n in range(6000)]
     times, values = shown(segments).trace(A)
@@ -57,6 +59,7 @@ def test_records_each_a_microsecond_late_leave_no_gap_at_midnight():
     assert np.abs(values - ground(times))[10:-10].max() < 3
 
 
+@pytest.mark.fault(3)
 def test_restart_off_the_grid_is_interpolated_not_rounded():
     times, values = shown([record(0, 1000, 100.0), record(15.002, 1000, 100.0)]).trace(
         A
@@ -66,6 +69,7 @@ def test_restart_off_the_grid_is_interpolated_not_rounded():
     assert np.abs(values - ground(times))[inner].max() < 3
 
 
+@pytest.mark.fault(4)
 def test_mixed_rates_are_all_resampled_and_a_slow_one_is_named():
     rates = {
         "XX.A..HHZ": 100.0,
@@ -92,12 +96,14 @@ def test_a_channel_that_changes_its_rate_stays_one_trace():
     assert np.abs(values - ground(times)).max() < 1
 
 
+@pytest.mark.fault(5)
 def test_steps_that_are_not_whole_samples_show_each_sample_once():
     times, values = shown([record(0.005, 500, 100.0)], step_ns=25_000_000).trace(A)
     assert len(times) == 500 and np.allclose(np.diff(times), 0.01)
     assert np.abs(values - ground(times))[10:-10].max() < 3
 
 
+@pytest.mark.fault(9)
 def test_disorder_and_duplicates_change_nothing():
     one, two, three, four, five = cut(noise(A, 0.0031, 50), 500)
     muddled = shown([one, two, four, three, three, five, four]).trace(A)
@@ -110,6 +116,7 @@ def test_records_that_contradict_each_other_are_a_gap():
     assert (times < 19).sum() == (times >= 20).sum() == 950
 
 
+@pytest.mark.fault(18)
 def test_zero_filled_hole_is_a_gap_and_a_spike_is_mended():
     segment = record(0.004, 6000, 100.0)
     segment.samples[2000:3000] = 0
@@ -117,8 +124,8 @@ def test_zero_filled_hole_is_a_gap_and_a_spike_is_mended():
     times, values = shown([segment]).trace(A)
     assert len(times) == 5000
     assert np.abs(values - ground(times)).max() < 200
-    _, marks = shown([segment], Stream("marks")).trace(A)
-    assert np.bincount(marks.astype(int)).tolist() == [4999, 1000, 1]
+    (health,) = drive("", [segment]).rows("health")
+    assert (health["flat_fraction"], health["spikes"]) == (1000 / 6000, 1)
 
 
 def test_infinite_samples_are_gaps():
