@@ -3,11 +3,14 @@ import subprocess
 import sys
 from pathlib import Path
 
-for library in ("OPENBLAS", "OMP", "MKL", "NUMBA"):
-    os.environ[f"{library}_NUM_THREADS"] = "1"
+import pytest
+from hypothesis import HealthCheck, settings
 
-import pytest  # noqa: E402
-from hypothesis import HealthCheck, settings  # noqa: E402
+from streamseis.runner import process
+
+process.use_one_thread()
+process.keep_freed_memory()
+os.environ["NUMBA_NUM_THREADS"] = "1"
 
 settings.register_profile(
     "seeded",

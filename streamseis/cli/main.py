@@ -3,7 +3,6 @@
 import errno
 import importlib
 import io
-import os
 import pkgutil
 import sys
 from typing import Annotated
@@ -13,6 +12,7 @@ import typer
 from streamseis import __version__
 from streamseis.cli import commands
 from streamseis.errors import StreamseisError
+from streamseis.runner import process
 
 
 def _show_version(asked: bool) -> None:
@@ -48,9 +48,8 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run a command. Exit 0: done; 1: failed or different; 2: bad usage or input."""
-    # Our matrices are small: more threads would cost power and change the last bits.
-    for library in ("OPENBLAS", "OMP", "MKL"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
+    process.use_one_thread()
+    process.keep_freed_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

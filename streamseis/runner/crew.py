@@ -14,9 +14,9 @@ from streamseis.config.building import plan_stages
 from streamseis.engine.shares import Done, Share, do_share
 from streamseis.errors import InputError, StreamseisError
 from streamseis.ingest.archive import Archive
+from streamseis.runner.process import ONE_THREAD, keep_freed_memory
 from streamseis.store.inputs import Input
 
-_ONE_THREAD = {f"{name}_NUM_THREADS": 1 for name in ("OMP", "MKL", "OPENBLAS")}
 _CONNECT_S = 20
 _kept = threading.local()
 
@@ -36,6 +36,7 @@ def work(job: Job, share: Share) -> Done:
     """Runs on a worker, which must see the same files as the replay."""
     from threadpoolctl import threadpool_limits
 
+    keep_freed_memory()
     config = parse_config(job.config_text, job.config_path)
     planned = plan_stages(config)
     fingerprints = tuple(one.fingerprint for one in planned)
@@ -68,8 +69,7 @@ def crew(workers: int, scheduler: str | None) -> Iterator[Any]:
             "pip install 'streamseis[cluster]'"
         ) from None
     settings = {
-        # Dask's default makes every large array a fresh request to the system.
-        "distributed.nanny.pre-spawn-environ": _ONE_THREAD,
+        "distributed.nanny.pre-spawn-environ": ONE_THREAD,
         "distributed.worker.profile.enabled": False,
         "distributed.admin.tick.interval": "1s",
     }
