@@ -36,7 +36,7 @@ class SnowFit:
 
     @property
     def load_kg_m2(self) -> Floats:
-        """The water equivalent in mm, which the data fix better than the depth."""
+        """The water equivalent in mm."""
         return self.depth_m * self.density_kg_m3
 
 

@@ -8,7 +8,7 @@ from streamseis.models.modes import rayleigh_modes
 def disba_modes(layers, frequency_hz, step_m_s=0.05):
     """The roots of disba's own period equation, from a dense scan.
 
-    Its mode tracing steps over roots that lie close together, so it is not used here.
+    Its own search takes fixed steps, and so can pass over a root.
     """
     from disba._cps._surf96 import dltar
 
