@@ -85,7 +85,9 @@ def rutford():
         late_s = defaultdict(list)
         for row in drive(config, segments, folder=folder).rows("detections"):
             late_s[row["family"]].append(min(row["time"] - known, key=abs) / SECOND)
-        best = np.array(max(late_s.values(), key=lambda s: (np.abs(s) < 0.03).sum()))
+        best = np.array(
+            max(late_s.values(), key=lambda s: (np.abs(s) < 0.03).sum(), default=[])
+        )
         hits = best[np.abs(best) < 0.03]
         if len(hits) < 2:
             hits = best = np.zeros(0)

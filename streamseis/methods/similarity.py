@@ -4,6 +4,7 @@ A stored waveform is one window on each channel, placed at that channel's arriva
 event is searched over one lag common to all channels, so moveouts must agree too.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -22,7 +23,8 @@ from streamseis.methods.subsample import (
     values_at,
 )
 
-_GROWTH = 128
+#: Slots ranked in one go; few enough for the work to stay in the cache.
+_PAGE = 200
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def unit_windows(
 class Print(NamedTuple):
     """A stored waveform, ready to be compared."""
 
-    #: Frequencies by channels: the conjugate transforms of the unit-norm windows.
+    #: Channels by frequencies: the conjugate transforms of the unit-norm windows.
     spectra: NDArray[np.complex64]
     starts: NDArray[np.intp]
 
@@ -105,7 +107,7 @@ def print_of(
     inside = np.arange(len(starts))[:, None], starts[:, None] + np.arange(frame.window)
     placed = np.zeros((len(starts), frame.size), np.float32)
     placed[inside] = unit_windows(waveforms, starts, frame.window)
-    return Print(scipy.fft.rfft(placed).conj().T, starts)
+    return Print(scipy.fft.rfft(placed).conj(), starts)
 
 
 class Likeness(NamedTuple):
@@ -135,17 +137,18 @@ class Probe:
         return np.ascontiguousarray(scipy.fft.rfft(level, frame.size)[:, frame.bins].T)
 
     def could_reach(
-        self, stored: Print, trusted: NDArray[np.bool_], channels: int
+        self, stored: Sequence[Print], trusted: NDArray[np.bool_], channels: int
     ) -> NDArray[np.float32]:
-        """For a pile of prints at once: about the most that `compare` could find.
+        """For several prints at once: about the most that `compare` could find.
 
         It is the cc that so many trusted channels share at a whole or half sample,
         over what a peak at the top of the band loses between those.
         """
         frame, lags = self._frame, 2 * self._frame.margin + 1
-        products = stored.spectra.transpose(1, 2, 0) * np.complex64(self._spectra)
+        products, starts = map(np.array, zip(*stored, strict=True))
+        products *= self._spectra.astype(np.complex64)
         weights = sliding_window_view(self._weights.astype(np.float32), lags, axis=1)
-        cc = weights[np.arange(len(weights)), stored.starts]
+        cc = weights[np.arange(len(weights)), starts]
         cc *= scipy.fft.irfft(products, frame.size)[..., :lags]
         cc[~trusted] = 0
         between = (cc.reshape(-1, lags) @ midpoints(lags)).reshape(cc.shape)
@@ -157,7 +160,7 @@ class Probe:
     ) -> Likeness | None:
         """Align on the best so many trusted channels; None if one is below `floor`."""
         frame, lags = self._frame, 2 * self._frame.margin + 1
-        sums = scipy.fft.irfft(self._spectra * stored.spectra.T, frame.size)[:, :lags]
+        sums = scipy.fft.irfft(self._spectra * stored.spectra, frame.size)[:, :lags]
         rows = np.arange(len(sums))[:, None]
         every = sums * self._weights[rows, stored.starts[:, None] + np.arange(lags)]
         cc = every[trusted]
@@ -184,19 +187,25 @@ class Library:
 
     def __init__(self, frame: Frame, channels: int) -> None:
         self._frame = frame
-        self._spectra = np.zeros((frame.size // 2 + 1, 0, channels), np.complex64)
-        self._starts = np.zeros((0, channels), np.intp)
+        self._prints: dict[int, Print] = {}
+        #: The band once more, as frequencies by channels by slots: the order in which
+        #: ranking reads it fastest, a page at a time.
+        self._pages: list[NDArray[np.complex64]] = []
+        bins = len(range(frame.size // 2 + 1)[frame.bins])
+        self._page_shape = bins, channels, _PAGE
 
     def put(self, slot: int, stored: Print | None) -> None:
-        if slot >= len(self._starts):
-            more = (slot // _GROWTH + 1) * _GROWTH - len(self._starts)
-            self._spectra = np.pad(self._spectra, ((0, 0), (0, more), (0, 0)))
-            self._starts = np.pad(self._starts, ((0, more), (0, 0)))
-        self._spectra[:, slot], self._starts[slot] = stored or (0, 0)
+        page, place = divmod(slot, _PAGE)
+        while page >= len(self._pages):
+            self._pages.append(np.zeros(self._page_shape, np.complex64))
+        self._prints.pop(slot, None)
+        self._pages[page][..., place] = 0
+        if stored:
+            self._prints[slot] = stored
+            self._pages[page][..., place] = stored.spectra[:, self._frame.bins].T
 
-    def get(self, slot: int | list[int]) -> Print:
-        """One print, or a pile of them."""
-        return Print(self._spectra[:, slot], self._starts[slot])
+    def get(self, slot: int) -> Print:
+        return self._prints[slot]
 
     def rank(self, probe: Probe, slots: int) -> NDArray[np.float32]:
         """For the first slots, roughly the sum of cc over channels at the best lag.
@@ -204,11 +213,12 @@ class Library:
         Channels are summed before the inverse transform, which is of the band alone
         and gives the envelope; so a slot costs one short transform.
         """
-        frame = self._frame
-        summed = (self._spectra[frame.bins, :slots] @ probe.levelled()[..., None])[
-            ..., 0
-        ]
-        size = scipy.fft.next_fast_len(len(summed) * 5 // 4)
+        frame, event = self._frame, probe.levelled()[:, None]
+        size = scipy.fft.next_fast_len(len(event) * 5 // 4)
         lags = 2 * frame.margin * size // frame.size + 2
-        analytic = scipy.fft.ifft(summed, size, axis=0, norm="forward")[:lags]
-        return np.abs(analytic).max(axis=0) * np.float32(2 / frame.size)
+        ranks = np.empty(slots, np.float32)
+        for first in range(0, slots, _PAGE):
+            summed = event @ self._pages[first // _PAGE][..., : slots - first]
+            analytic = scipy.fft.ifft(summed[:, 0], size, axis=0, norm="forward")
+            np.abs(analytic[:lags]).max(axis=0, out=ranks[first : first + _PAGE])
+        return ranks * np.float32(2 / frame.size)

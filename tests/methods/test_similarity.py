@@ -62,23 +62,21 @@ def test_only_so_many_channels_need_to_agree():
 @pytest.mark.parametrize("band_hz", [(12, 36), (36, 39)])
 def test_the_quick_bound_is_never_below_a_match(band_hz):
     sources = [Source(seed, DELAYS_S, band_hz) for seed in range(3)]
-    library = Library(FRAME, 6)
-    for slot, source in enumerate(sources):
-        library.put(slot, stored(source))
+    prints = [stored(source) for source in sources]
     for late in np.linspace(0, 1, 9):
         probe = Probe(event(sources[1], late), FRAME)
-        most = probe.could_reach(library.get([0, 1, 2]), np.ones((3, 6), bool), 4)
-        assert most[1] >= np.sort(probe.compare(library.get(1), ALL, 4, 0.9).cc)[-4]
+        most = probe.could_reach(prints, np.ones((3, 6), bool), 4)
+        assert most[1] >= np.sort(probe.compare(prints[1], ALL, 4, 0.9).cc)[-4]
         assert max(most[0], most[2]) < 0.9
 
 
 def test_the_ranking_puts_the_true_source_first():
-    sources = [Source(seed, DELAYS_S) for seed in range(140)]
+    sources = [Source(seed, DELAYS_S) for seed in range(210)]
     library = Library(FRAME, 6)
     for slot, source in enumerate(sources):
         library.put(slot, stored(source))
-    for slot, late in ((0, -49), (77, 0.5), (139, 49)):
-        ranks = library.rank(Probe(event(sources[slot], late, 0.1), FRAME), 140)
+    for slot, late in ((0, -49), (77, 0.5), (209, 49)):
+        ranks = library.rank(Probe(event(sources[slot], late, 0.1), FRAME), 210)
         assert ranks.argmax() == slot
         assert ranks[slot] > 2 * np.delete(ranks, slot).max()
 

@@ -196,8 +196,8 @@ class Catalogue:
         most_cc = [1.0] * len(slots)
         if len(slots) > 2:
             trusted = np.array([self._trusted(entry) for entry in entries])
-            pile = self._library.get(slots)
-            most_cc = probe.could_reach(pile, trusted, self.min_channels).tolist()
+            prints = [self._library.get(slot) for slot in slots]
+            most_cc = probe.could_reach(prints, trusted, self.min_channels).tolist()
         return zip(slots, entries, most_cc, strict=True)
 
     def moved(self, waveform: Waveform, shift_ns: int) -> Waveform:

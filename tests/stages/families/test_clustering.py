@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamseis.errors import ConfigError
+from streamseis.ingest.archive import read_waveforms
 from streamseis.stages.messages import FamilyMerge, FamilyStack, Occurrence
 from tests.drive import drive
 from tests.stages.families.planted import (
@@ -168,6 +169,18 @@ def test_late_triggers_give_the_same_rows():
     rows = cluster(recording).rows("detections")
     assert len(rows) == 5
     assert cluster(recording, delay_s=105).rows("detections") == rows
+
+
+def test_two_real_repeats_are_as_far_apart_as_obspy_finds(field_data):
+    config = """
+        stalta = { band_hz = [10, 20], windows = [["0.5s", "10s"]], on = 3.5, off = 1 }
+        families.band_hz = [5, 20]
+    """
+    paths = (field_data / "obspy-unterhaching").glob("*.cut.mseed")
+    run = drive(config, [one for path in paths for one in read_waveforms(path)])
+    first, second = (row["time"] / 1e9 for row in run.rows("detections"))
+    # Its picks on UH1 are 177.27 s apart, and it corrects that by -14.459 ms.
+    assert second - first == pytest.approx(177.255541, abs=0.002)
 
 
 def test_no_family_is_explained():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamseis.errors import ConfigError
+from streamseis.segment import Segment
 from streamseis.times import SECOND, format_time, parse_time
 from tests.drive import drive, make_config
 from tests.stages.families.planted import (
@@ -94,6 +95,20 @@ def test_missing_channels_do_not_lower_the_score():
     assert errors_ms(rows, [10, 20, 40]) < 0.5
     assert [row["channels"] for row in rows] == [6, 6, 3]
     assert rows[2]["cc"] == pytest.approx(rows[1]["cc"], abs=0.02)
+
+
+@pytest.mark.fault(21)
+def test_rows_depend_on_neither_the_start_nor_the_records():
+    recording = repeats(200, 100, 45.0031, 90.0001, 150.777)
+    rows = match(recording).rows("detections")
+    recording.fill(0, 11.115)
+    records = [
+        Segment(s.channel, s.start_ns + k * SECOND // 200, 200, s.samples[k:][:1460])
+        for s in recording.segments()
+        for k in range(0, len(s.samples), 1460)
+    ]
+    assert len(rows) == 4
+    assert drive(table(time_s=100), records).rows("detections") == rows
 
 
 @pytest.mark.fault(22)
