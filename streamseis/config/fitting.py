@@ -16,7 +16,7 @@ from streamseis.segment import Extent
 MAX_CHANNELS = 2000
 
 
-def _some(names: Collection[str]) -> str:
+def some(names: Collection[str]) -> str:
     shown = sorted(names)[:6]
     more = f" and {len(names) - len(shown)} more" if len(names) > len(shown) else ""
     return ", ".join(shown) + more
@@ -43,7 +43,7 @@ def check_fit(
     idle = [p for p in config.channels if not any(matches(c, [p]) for c in offered)]
     with blamed_on(config.path):
         if len(idle) == len(config.channels):
-            problem = f"matches none of the channels in the data ({_some(offered)})"
+            problem = f"matches none of the channels in the data ({some(offered)})"
             raise SettingError("site.channels", idle, f"{problem}; correct the pattern")
         if not rates:
             problem = f"no channel is sampled at {SLOWEST_HZ:g} to {FASTEST_HZ:g} Hz"
@@ -58,7 +58,7 @@ def check_fit(
             warnings += stage.check(extents)
     return [
         f"{config.path}: site.channels: {pattern!r} matches none of the channels in "
-        f"the data ({_some(offered)}); correct or remove it"
+        f"the data ({some(offered)}); correct or remove it"
         for pattern in idle
     ] + list(dict.fromkeys(warnings))
 

@@ -181,7 +181,7 @@ class Archive:
             if path in self._files or not os.path.isdir(path):
                 fresh += self._look(path, named=True)
                 continue
-            present = dict.fromkeys(_walk(path, self._unreadable))
+            present = dict.fromkeys(walk(path, self._unreadable))
             for known in [one for one in self._files if one not in present]:
                 if known.is_relative_to(path) and not os.path.exists(known):
                     self.forget(known)
@@ -304,7 +304,7 @@ class Archive:
         self._shared.report(f"{path}: left out, as it cannot be read ({cause})")
 
 
-def _walk(folder: Path, failed: Callable[[Path, OSError], None]) -> Iterator[Path]:
+def walk(folder: Path, failed: Callable[[Path, OSError], None]) -> Iterator[Path]:
     """Links are followed, but into no folder twice. Hidden names are left out."""
     visited = set()
     for parent, folders, names in os.walk(

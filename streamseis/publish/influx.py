@@ -45,6 +45,7 @@ class _Reply:
     #: The error that InfluxDB gave; None if something else answered.
     error: str | None = None
     wait_s: float = 0
+    wants_rows: bool = False
 
     def __str__(self) -> str:
         said = " ".join((self.error or "").split())[:300]
@@ -139,6 +140,13 @@ class InfluxSink:
     async def close(self) -> None:
         self._client.api_client.rest_client.pool_manager.clear()
 
+    async def probe(self) -> None:
+        """Write no rows, which still takes the credentials and the database."""
+        reply = await detached(lambda: self._post([]))
+        # 2.x and 3 may object to that, once they have let the request in.
+        if reply.status != 204 and not (reply.status == 400 and reply.wants_rows):
+            raise _outage(reply)
+
     async def send(self, items: Sequence[Item]) -> int:
         return await detached(
             lambda: self._write([line(self._site, item) for item in items])
@@ -200,6 +208,7 @@ class InfluxSink:
                 if error and len(secret) > 5:
                     error = error.replace(secret, "***")
             wait_s = _retry_after_s(refusal.retry_after or "")
-            return _Reply(refusal.status, error, wait_s)
+            empty = re.search(b"requires points|write was empty", refusal.body or b"")
+            return _Reply(refusal.status, error, wait_s, bool(empty))
         except (HTTPError, OSError) as error:
             raise unreachable(error) from None

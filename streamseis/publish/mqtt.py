@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import platform
+import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -50,26 +51,43 @@ class MqttSink:
         digest = hashlib.sha256(repr(unique).encode()).hexdigest()
         return self._settings.client_id or f"streamseis{digest[:13]}"
 
+    async def _dial(self, client_id: str, will: aiomqtt.Will | None) -> Session:
+        settings = self._settings
+        timeout_s = settings.timeout / SECOND
+        link = await detached(
+            lambda: dial(self._host, self._port, timeout_s, self._tls)
+        )
+        return Session(
+            link,
+            self._host,
+            identifier=client_id,
+            username=settings.username,
+            password=self._password.get_secret_value() if self._password else None,
+            will=will,
+            keepalive=settings.keepalive // SECOND,
+            timeout=timeout_s,
+        )
+
+    async def probe(self) -> None:
+        """Log in and leave, with no will and under a name that evicts no daemon."""
+        stem = self._settings.client_id or "streamseis"
+        session = await self._dial(f"{stem}check{secrets.token_hex(4)}", None)
+        try:
+            await session.begin()
+            with suppress(aiomqtt.MqttError):
+                await session.__aexit__(None, None, None)
+        finally:
+            await session.end()
+
     async def open(self, store_identity: str) -> bool:
         if self._session:
             if not self._session.alive:
                 raise Outage("the connection was lost")
             return True
-        settings, was_away, self._was_away = self._settings, self._was_away, True
-        timeout_s = settings.timeout / SECOND
-        link = await detached(
-            lambda: dial(self._host, self._port, timeout_s, self._tls)
-        )
-        self._session = session = Session(
-            link,
-            self._host,
-            identifier=self._client_id(store_identity),
-            username=settings.username,
-            password=self._password.get_secret_value() if self._password else None,
-            will=aiomqtt.Will(self._status, "offline", qos=1, retain=True),
-            keepalive=settings.keepalive // SECOND,
-            timeout=timeout_s,
-        )
+        was_away, self._was_away = self._was_away, True
+        will = aiomqtt.Will(self._status, "offline", qos=1, retain=True)
+        session = await self._dial(self._client_id(store_identity), will)
+        self._session = session
         await session.begin()
         if was_away:
             await asyncio.sleep(_SUBSCRIBERS_RETURN_S)

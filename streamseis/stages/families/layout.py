@@ -21,7 +21,7 @@ from streamseis.stages.matching.cuts import (
 )
 from streamseis.times import SECOND
 
-_FIRST_ARRIVAL_M_S = 3000
+FIRST_ARRIVAL_M_S = 3000
 #: A trigger may come this long after the arrival.
 _LATE_TRIGGER_NS = SECOND // 10
 
@@ -63,7 +63,7 @@ def moveout_of(site: Site) -> int:
     if not places:
         return SECOND
     widest_m = max((math.dist(*pair) for pair in combinations(places, 2)), default=0)
-    return min(math.ceil(10 * widest_m / _FIRST_ARRIVAL_M_S), 100) * SECOND // 10
+    return min(math.ceil(10 * widest_m / FIRST_ARRIVAL_M_S), 100) * SECOND // 10
 
 
 def layout_of(settings: Settings, setup: Setup) -> Layout:

@@ -1,0 +1,117 @@
+"""An estimate of the resident memory of a run with one worker.
+
+Ring buffers are sized as the engine sizes them, and catalogues from their limits. The
+constants were measured on 64-bit Linux; `benchmarks/memory_estimate.py` repeats that.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from streamseis.channels import is_vertical
+from streamseis.config import Config
+from streamseis.engine.buffers import slice_for, spans_for
+from streamseis.engine.lane import Lane, obstacle
+from streamseis.engine.rates import FASTEST_HZ, SLOWEST_HZ
+from streamseis.engine.stage import Setup, Stage
+from streamseis.ingest.archive import read_waveforms
+from streamseis.ingest.tables import read_table
+from streamseis.times import SECOND
+
+_MB = 1e6
+#: Python with NumPy, SQLite and our own code; then what each table adds to that.
+_BASE_BYTES = 75 * _MB
+_TABLE_BYTES = {
+    "correlation": 25 * _MB,
+    "families": 25 * _MB,
+    "location": 25 * _MB,
+}
+_PUBLISHER_BYTES = 15 * _MB
+#: Decoded records that wait to be read.
+_CHANNEL_BYTES = 1.5 * _MB
+#: A step holds the samples that it reads this many times over.
+_WORKING_COPIES = 3
+_SAMPLE_BYTES = 4
+_ASSUMED_HZ, _ASSUMED_STATIONS = 500.0, 4
+
+
+class Memory(NamedTuple):
+    #: Whatever the channels.
+    fixed_bytes: float
+    first_bytes: float
+    #: With every catalogue at its limit.
+    most_bytes: float
+
+
+def assumed_channels(config: Config) -> dict[str, float]:
+    """Three components at each listed station, as far as the site selects them."""
+    stations = config.site.stations or [f"XX.S{k}" for k in range(_ASSUMED_STATIONS)]
+    upright = all(map(is_vertical, config.channels))
+    names = [
+        f"{station}..HH{c}" for station in stations for c in "ZNE"[: 3 - 2 * upright]
+    ]
+    return dict.fromkeys(names, _ASSUMED_HZ)
+
+
+def memory_for(
+    config: Config, stages: Sequence[Stage[Any]], rates_hz: Mapping[str, float]
+) -> Memory:
+    rates_hz = {c: hz for c, hz in rates_hz.items() if SLOWEST_HZ <= hz <= FASTEST_HZ}
+    fixed = _BASE_BYTES + sum(_TABLE_BYTES.get(name, 0) for name in config.sections)
+    fixed += _PUBLISHER_BYTES * sum(map(bool, (config.influxdb, config.mqtt)))
+    first = fixed + sum(_buffer_bytes(stages, *pair) for pair in rates_hz.items())
+    first += _WORKING_COPIES * max(_step_bytes(stage, rates_hz) for stage in stages)
+    first += _stack_bytes(config, rates_hz)
+    return Memory(fixed, first, first + _catalogue_bytes(config, rates_hz))
+
+
+def _buffer_bytes(stages: Sequence[Stage[Any]], channel: str, rate_hz: float) -> float:
+    spans_ns = spans_for(stages, channel, rate_hz)
+    # The stream that the others are filtered from holds one slice.
+    between = _SAMPLE_BYTES * rate_hz * slice_for(rate_hz) / SECOND
+    rings = Lane(channel, rate_hz, spans_ns, 0).nbytes if spans_ns else 0
+    return _CHANNEL_BYTES + between + rings
+
+
+def _step_bytes(stage: Stage[Any], rates_hz: Mapping[str, float]) -> float:
+    """Of the samples of one step. What lies before and after it is read in parts."""
+    return sum(
+        _SAMPLE_BYTES * (need.stream.rate_hz or rate_hz) * stage.needs.step_ns / SECOND
+        for need in stage.needs.samples
+        for channel, rate_hz in rates_hz.items()
+        if stage.selects(channel) and not obstacle(need.stream, rate_hz)
+    )
+
+
+def _stack_bytes(config: Config, rates_hz: Mapping[str, float]) -> float:
+    """For each pair, the correlations of a stack, and a reference."""
+    if not (correlation := config.sections.get("correlation")):
+        return 0
+    from streamseis.stages.correlation.pairs import choose_pairs
+
+    windows = 2
+    if dvv := config.sections.get("dvv"):
+        windows += 8 + (dvv.stack // correlation.window if dvv.stack else 6)
+    pairs = len(choose_pairs(correlation, rates_hz))
+    return pairs * windows * (_SAMPLE_BYTES * 2 * correlation.recipe.lags + 500)
+
+
+def _catalogue_bytes(config: Config, rates_hz: Mapping[str, float]) -> float:
+    """Events that wait for a repeat, families, and the events in the bins of `cwi`."""
+    if not (families := config.sections.get("families")):
+        return 0
+    from streamseis.stages.families.layout import layout_of
+    from streamseis.stages.matching.cuts import samples_in
+
+    setup = Setup(
+        config.site,
+        config.sections,
+        read_waveforms=read_waveforms,
+        read_table=read_table,
+    )
+    layout = layout_of(families, setup)
+    cut = samples_in(layout.cutter.lead_ns + layout.cutter.tail_ns, layout.stream)
+    samples = families.max_orphans * (cut + 2 * layout.frame.size)
+    samples += families.max_families * (3 * cut + 4 * layout.frame.size)
+    if cwi := config.sections.get("cwi"):
+        samples += cwi.max_families * (2 * cwi.events_per_bin + 20) * cut
+    return _SAMPLE_BYTES * samples * len(rates_hz)
