@@ -31,6 +31,10 @@ class Notifier:
         """Start-up is over; the watchdog runs from here."""
         self._send("READY=1")
 
+    def starting(self) -> None:
+        """Start-up is slow, and moving: ask for another minute."""
+        self._send("EXTEND_TIMEOUT_USEC=60000000")
+
     def watchdog(self) -> None:
         """The process is alive and working."""
         self._send("WATCHDOG=1")

@@ -4,11 +4,14 @@ There is one way to recover, from a crash, late data or a failed stage alike: go
 the last checkpoint before the trouble and run forward from the source.
 """
 
+import json
 import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+
+from pydantic import BaseModel
 
 from streamseis import __version__
 from streamseis.config import Config
@@ -79,6 +82,7 @@ class Pipeline:
                 "path": str(self.config.path),
                 "text": self.config.text,
                 "version": __version__,
+                "settings": _in_full(self.config),
             },
         )
 
@@ -190,6 +194,16 @@ class Pipeline:
             self.writer.set_fact("notices", list(self._told)[-50:])
             self.writer.set_fact("stages", [_described(one) for one in self.planned])
         self.writer.commit(durable)
+
+
+def _in_full(config: Config) -> object:
+    """The stages' tables with their defaults filled in; times are in nanoseconds."""
+    tables = {
+        name: settings.model_dump(warnings=False)
+        for name, settings in config.sections.items()
+        if isinstance(settings, BaseModel)
+    }
+    return json.loads(json.dumps(tables, default=str))
 
 
 def _described(one: Planned) -> dict[str, object]:

@@ -36,9 +36,10 @@ class Follower:
         writer: Writer,
         until_ns: int | None,
         outside: Callable[[], Outside],
+        pulse: Callable[[], None],
     ) -> None:
         self._config, self._writer, self._since_ns = config, writer, link.since
-        self.holdings = Holdings(config, writer, log.warning)
+        self.holdings = Holdings(config, writer, log.warning, pulse)
         self.pipeline = Pipeline(config, writer, self.holdings.archive, log.warning)
         self.held = Held.read(writer)
         self._allow_for_removed_files()

@@ -7,9 +7,8 @@ from pathlib import Path
 from streamseis.config import Config
 from streamseis.ingest.archive import Archive
 from streamseis.ingest.journal import day_files
-from streamseis.runner.manifest import files_of
 from streamseis.runner.span import Held
-from streamseis.store.inputs import note_inputs, read_inputs
+from streamseis.store.inputs import Input, note_inputs, read_inputs
 from streamseis.store.writer import Writer
 from streamseis.times import LATEST, MINUTE
 
@@ -17,58 +16,65 @@ ARCHIVE = "archive"
 
 
 class Holdings:
-    """Opens the archive without reading the files that the store has noted."""
+    """Opens the archive without reading the files that the store has noted.
+
+    `pulse` is called between the files that do have to be read.
+    """
 
     def __init__(
-        self, config: Config, writer: Writer, report: Callable[[str], None]
+        self,
+        config: Config,
+        writer: Writer,
+        report: Callable[[str], None],
+        pulse: Callable[[], None],
     ) -> None:
         self._writer, self._store = writer, writer.path.parent.resolve()
-        self.folder = self._store / ARCHIVE
+        self.folder, self._selects = self._store / ARCHIVE, config.selects
         with writer.reading() as db:
             known = read_inputs(db, self._store)
         paths = {*known, *(path for _, path in day_files(self.folder))}
         sizes = {path: path.stat().st_size for path in paths if path.is_file()}
-        # Which extents a file has depends on the channels that were selected.
-        self._patterns = list(config.channels)
-        alike = writer.fact("noted_channels") == self._patterns
-        same = [f for p, f in known.items() if alike and sizes.get(p) == f.size]
+        # A file without extents may hold a channel that has been selected since.
+        same = [f for p, f in known.items() if f.extents and sizes.get(p) == f.size]
         self.archive = Archive.from_files(same, config.selects, report)
         self._unnoted = {p: sizes[p] for p in sizes.keys() - {f.path for f in same}}
-        self.archive.refresh(self._unnoted)
         #: By channel, the spans that came after the last note.
         self.unseen: dict[str, list[tuple[int, int]]] = defaultdict(list)
         #: The time from which noted data have vanished, as in a power cut.
         self.lost_ns = LATEST
-        files = files_of(self.archive)
-        for path, size in self._unnoted.items():
-            noted = known[path].size if path in known else 0
-            if size < noted:
-                left = files[path].extents if path in files else ()
-                ends = [e.end_ns for e in left] or [
-                    e.start_ns for e in known[path].extents
-                ]
-                self.lost_ns = min([self.lost_ns, *ends])
-            elif size > noted:
-                for one in self.archive.extents_from(path, noted):
-                    self.unseen[one.channel].append((one.start_ns, one.end_ns))
+        for path in sorted(self._unnoted):
+            pulse()
+            self._compare(path, known.get(path, Input(path, 0, 0, ())))
         start_ns = Held.read(writer).start_ns
-        gone = [
-            path
-            for path in sorted(known.keys() - sizes.keys())
-            if any(one.end_ns > start_ns + 10 * MINUTE for one in known[path].extents)
-        ]
+        ends = {
+            path: max((one.end_ns for one in known[path].extents), default=start_ns)
+            for path in known.keys() - sizes.keys()
+        }
         #: Files that someone has removed, and the time up to which they had data.
-        self.gone = {path: max(e.end_ns for e in known[path].extents) for path in gone}
+        self.gone = {p: t for p, t in ends.items() if t > start_ns + 10 * MINUTE}
+
+    def _compare(self, path: Path, noted: Input) -> None:
+        present = self.archive.refresh([path])
+        for extent in noted.extents:
+            ends = [
+                one.end_ns
+                for one in present
+                if one.channel == extent.channel and one.start_ns <= extent.start_ns
+            ]
+            end_ns = max([extent.start_ns, *ends])
+            if end_ns < extent.end_ns and self._selects(extent.channel):
+                self.lost_ns = min(self.lost_ns, end_ns)
+        if self._unnoted[path] > noted.size:
+            for one in self.archive.extents_from(path, max(noted.size, 0)):
+                self.unseen[one.channel].append((one.start_ns, one.end_ns))
 
     def reaches_ns(self, reached_ns: int, now_ns: int) -> dict[str, int]:
         """Where each channel's data end, leaving out what may be mistimed."""
         reaches: dict[str, int] = {}
-        for one in self.archive.extents():
+        for one in sorted(self.archive.extents(), key=lambda one: one.end_ns):
             long = one.end_ns - one.start_ns >= 10 * MINUTE and one.end_ns <= now_ns
             if long or one.start_ns <= reached_ns:
-                reaches[one.channel] = max(
-                    one.end_ns, reaches.get(one.channel, one.end_ns)
-                )
+                reaches[one.channel] = one.end_ns
         return reaches
 
     def grew(self, sizes: Mapping[Path, int]) -> None:
@@ -79,14 +85,12 @@ class Holdings:
     def note(self) -> None:
         """Record in the store that its checkpoints allow for all that has come."""
         if self._unnoted:
-            files = files_of(self.archive)
             noted = [
-                files[path]._replace(size=size)
+                Input(*file)._replace(size=size)
                 for path, size in self._unnoted.items()
-                if path in files
+                if (file := self.archive.file(path))
             ]
             with self._writer.writing() as db:
                 note_inputs(db, self._store, noted, ())
-            self._writer.set_fact("noted_channels", self._patterns)
             self._writer.commit()
             self._unnoted = {}

@@ -15,7 +15,7 @@ from streamseis.runner.daemon.arrivals import Arrivals, News
 from streamseis.runner.daemon.figures import Figures, memory_mb
 from streamseis.runner.daemon.holdings import Holdings
 from streamseis.runner.daemon.lateness import Lateness
-from streamseis.runner.daemon.retention import Retention
+from streamseis.runner.daemon.retention import Retention, give_up_reserve
 from streamseis.runner.pipeline import Pipeline
 from streamseis.runner.span import Held
 from streamseis.settings.seedlink import SeedLinkSettings
@@ -85,7 +85,7 @@ class Oversight:
         if self._store_problem is None:
             log.error("%s. Data are still archived while that is possible", error)
         self._store_problem, self._store_failed_s = str(error), time.monotonic()
-        self._retention.give_up_reserve()
+        give_up_reserve(self._writer.path.parent)
 
     def make_room(self, held: Held) -> None:
         """After the store has failed, free what can be freed, and say so first."""

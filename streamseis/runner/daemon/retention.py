@@ -5,6 +5,7 @@ import shutil
 import time
 from contextlib import suppress
 from itertools import groupby
+from pathlib import Path
 
 from streamseis.ingest.journal import day_files, remove_day_file
 from streamseis.runner.daemon.holdings import Holdings
@@ -20,6 +21,12 @@ log = logging.getLogger(__name__)
 _RESERVE, _RESERVE_BYTES = "reserve", 2_000_000
 #: Having had to delete for space counts as a shortage for this long.
 _SHORTAGE_S = 3 * 86_400
+
+
+def give_up_reserve(store: Path) -> None:
+    """If the disk is full."""
+    if shutil.disk_usage(store).free < _RESERVE_BYTES:
+        (store / _RESERVE).unlink(missing_ok=True)
 
 
 class Retention:
@@ -39,9 +46,6 @@ class Retention:
     def short(self) -> bool:
         """Whether the disk is too small for all that the settings would keep."""
         return time.monotonic() < self._short_until_s
-
-    def give_up_reserve(self) -> None:
-        (self._store / _RESERVE).unlink(missing_ok=True)
 
     def apply(self, held: Held, full: bool) -> None:
         """`full`: nothing more can be written, so even the means of repair must go."""

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,6 +21,7 @@ from streamseis.runner.daemon.ending import Ending
 from streamseis.runner.daemon.follower import Follower
 from streamseis.runner.daemon.intake import Intake, read_positions
 from streamseis.runner.daemon.oversight import Outside
+from streamseis.runner.daemon.retention import give_up_reserve
 from streamseis.runner.notify import Notifier
 from streamseis.runner.summary import Summary
 from streamseis.settings.seedlink import SeedLinkSettings
@@ -57,18 +58,32 @@ def run_daemon(
             f"--until {format_time(until_ns)}; correct one of them"
         )
     plan_stages(config)
-    publishers = Publishers(store, config.site.name, config.influxdb, config.mqtt)
-    with locked(store):
+    link = config.seedlink
+
+    def serve(damaged: bool) -> Summary | None:
+        writer = open_store(store, log.error, damaged)
         try:
-            writer = open_store(store, log.error)
-            service = _Service(config, config.seedlink, writer, publishers, until_ns)
-            return asyncio.run(service.run(stop))
-        except DamagedStore:
+            service = _Service(config, link, writer, publishers(), until_ns, stop)
+        except BaseException:
             writer.close()
-        writer = open_store(store, log.error, damaged=True)
-        publishers = Publishers(store, config.site.name, config.influxdb, config.mqtt)
-        service = _Service(config, config.seedlink, writer, publishers, until_ns)
-        return asyncio.run(service.run(stop))
+            raise
+        return asyncio.run(service.run())
+
+    def publishers() -> Publishers:
+        return Publishers(store, config.site.name, config.influxdb, config.mqtt)
+
+    publishers()  # A missing secret is refused before the store is made.
+    with locked(store), suppress(_Stopped):
+        give_up_reserve(store)
+        try:
+            return serve(damaged=False)
+        except DamagedStore:
+            return serve(damaged=True)
+    return None
+
+
+class _Stopped(Exception):
+    """A stop came while the archive was still being read."""
 
 
 def _in_thread(work: Callable[[], T]) -> "asyncio.Future[T]":
@@ -99,13 +114,16 @@ class _Service:
         writer: Writer,
         publishers: Publishers,
         until_ns: int | None,
+        stop: threading.Event,
     ) -> None:
-        self._writer, self._publishers = writer, publishers
+        self._writer, self._publishers, self._stop = writer, publishers, stop
         self._notifier, self._outside = Notifier(), Outside()
         self._status = ""
         self._pinged_s = 0.0
         store = writer.path.parent
-        self._follower = Follower(config, link, writer, until_ns, lambda: self._outside)
+        self._follower = Follower(
+            config, link, writer, until_ns, lambda: self._outside, self._pulse
+        )
         holdings, arrivals = self._follower.holdings, self._follower.arrivals
         self._journal = Journal(holdings.folder)
         self._intake = Intake(
@@ -126,6 +144,14 @@ class _Service:
             until_ns=until_ns,
         )
 
+    def _pulse(self) -> None:
+        if self._stop.is_set():
+            raise _Stopped
+        if time.monotonic() - self._pinged_s >= 5:
+            self._notifier.starting()
+            self._notifier.watchdog()
+            self._pinged_s = time.monotonic()
+
     async def _deliver(self, header: Header, record: bytes) -> None:
         await self._intake.deliver(header, record)
         if self._ending:
@@ -135,7 +161,8 @@ class _Service:
         with closing(self._writer):
             return self._follower.run()
 
-    async def run(self, stop: threading.Event) -> Summary | None:
+    async def run(self) -> Summary | None:
+        stop = self._stop
         self._tick()
         engine = _in_thread(self._follow)
         intake = asyncio.create_task(self._intake.run(self._client.positions))
@@ -143,22 +170,22 @@ class _Service:
         publishing = asyncio.create_task(self._publishers.run())
         self._notifier.ready()
         try:
-            await self._watch(stop, engine, intake, client, ending=self._ending)
+            await self._watch(engine, intake, client, ending=self._ending)
             await _cancel(client)
             if stop.is_set():
                 return None
             self._intake.close()
-            await self._watch(stop, engine, intake)
+            await self._watch(engine, intake)
             if self._intake.problem:
                 raise StreamseisError(
                     f"the archive cannot be written ({self._intake.problem}); free "
                     "some disk space and run the same command again"
                 )
             self._follower.conclude()
-            await self._watch(stop, engine)
+            await self._watch(engine)
             if not stop.is_set():
                 draining = asyncio.create_task(self._publishers.drain())
-                await self._watch(stop, draining)
+                await self._watch(draining)
                 await _cancel(draining)
             return engine.result() if engine.done() else None
         finally:
@@ -178,13 +205,12 @@ class _Service:
 
     async def _watch(
         self,
-        stop: threading.Event,
         *jobs: "asyncio.Future[Any]",
         ending: Ending | None = None,
     ) -> None:
         """Keep watch until one of the jobs ends, and raise what it raised."""
         arrivals = self._follower.arrivals
-        while not stop.is_set():
+        while not self._stop.is_set():
             done, _ = await asyncio.wait(
                 jobs, timeout=_TICK_S, return_when=asyncio.FIRST_COMPLETED
             )
