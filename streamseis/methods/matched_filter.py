@@ -25,6 +25,8 @@ _FLOAT32_RANGE = 1e3
 #: A window this much weaker than its block is beyond float64 too, and counts as a gap.
 _FLOAT64_RANGE = 1e10
 _CHUNK = 2**15
+#: So many samples have their window sums taken in one go.
+_IN_CACHE = 2**14
 
 
 class Template:
@@ -115,23 +117,27 @@ def inverse_norms(data: NDArray[np.float64], length: int) -> NDArray[np.float64]
     >>> inverse_norms(np.array([[1e20, 0, 0, 2, 2, 2, 2]]), 4)[0, 1:].round(2)
     array([0.5 , 0.58, 0.  ])
     """
-    rows, count = data.shape
+    count = data.shape[1]
+    out = np.empty((len(data), count - length + 1))
+    rows = min(max(_IN_CACHE // count, 1), len(data))
     # Values and squares as one complex number: a running sum of both costs no more.
-    blocks = np.empty((rows, count // length + 1, length), np.complex128)
-    flat = blocks.reshape(rows, -1)
-    flat[:, count:] = 0
-    flat.real[:, :count] = data
-    np.square(data, out=flat.imag[:, :count])
-    totals = np.empty((rows, count // length, length), np.complex128)
-    np.cumsum(blocks[:, :-1, ::-1], axis=2, out=totals[:, :, ::-1])
-    heads = blocks[:, 1:, :-1]
-    totals[:, :, 1:] += np.cumsum(heads, axis=2, out=heads)
-    totals = totals.reshape(rows, -1)[:, : count - length + 1]
-    spread = np.square(totals.real)
-    spread *= -1 / length
-    spread += totals.imag
-    spread[~(spread > 1e-11 * totals.imag)] = np.inf
-    return np.reciprocal(np.sqrt(spread, out=spread), out=spread)
+    room = np.empty((2, rows, count // length + 1, length), np.complex128)
+    for first in range(0, len(data), max(rows, 1)):
+        part, spread = data[first : first + rows], out[first : first + rows]
+        blocks, totals = room[:, : len(part)]
+        flat = blocks.reshape(len(part), -1)
+        flat[:, count:] = 0
+        flat.real[:, :count] = part
+        np.square(part, out=flat.imag[:, :count])
+        np.cumsum(blocks[:, :-1, ::-1], axis=2, out=totals[:, :-1, ::-1])
+        heads = blocks[:, 1:, :-1]
+        totals[:, :-1, 1:] += np.cumsum(heads, axis=2, out=heads)
+        sums = totals.reshape(len(part), -1)[:, : out.shape[1]]
+        np.square(sums.real, out=spread)
+        spread *= -1 / length
+        spread += sums.imag
+        spread[~(spread > 1e-11 * sums.imag)] = np.inf
+    return np.reciprocal(np.sqrt(out, out=out), out=out)
 
 
 @lru_cache(maxsize=256)
@@ -199,7 +205,7 @@ class Correlator:
         return self._by_length[length]
 
     def correlate(
-        self, template: Template
+        self, template: Template, out: NDArray[np.float32] | None = None
     ) -> tuple[NDArray[np.float32], NDArray[np.int16] | int]:
         """The score at each lag, and the windows it rests on (one number if steady)."""
         rows = np.array([self._rows.get(name, -1) for name in template.channels])
@@ -236,7 +242,7 @@ class Correlator:
         if count < len(rows) and (partial := ~whole & (rows >= 0)).any():
             count += (weights[partial, : self._lags] > 0).sum(axis=0, dtype=np.int16)
         score *= 1 / np.maximum(count, 1, dtype=np.float32)
-        return score.clip(-1, 1, out=score), count
+        return score.clip(-1, 1, out=score if out is None else out), count
 
 
 class _Weights:
@@ -281,5 +287,5 @@ def correlate(
         lags = min(chunk, scores.shape[1] - first)
         correlator = Correlator(data[:, first:], channels, span, lags)
         for score, template in zip(scores, templates, strict=True):
-            score[first : first + lags] = correlator.correlate(template)[0]
+            correlator.correlate(template, out=score[first : first + lags])
     return scores
