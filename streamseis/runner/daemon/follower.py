@@ -234,10 +234,10 @@ class Follower:
 
     def _commit(self, lag_ns: int, state: str = "running", tell: bool = False) -> None:
         self.beat_s = time.monotonic()
+        tell = tell or self._writer.pending
         progress = self._oversight.review(self.held, lag_ns, tell, state != "running")
-        if progress or self._writer.pending:
-            self._keep_held()
         if progress:
+            self._keep_held()
             clock_ns = self.pipeline.engine.used_ns if self._begun else None
             progress |= {"mode": "live", "state": state, "clock_ns": clock_ns}
         self.pipeline.commit(state != "running", **progress)

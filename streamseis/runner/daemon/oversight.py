@@ -26,7 +26,7 @@ from streamseis.times import DAY, EARLIEST, LATEST, SECOND, format_time, roughly
 log = logging.getLogger(__name__)
 
 #: Seconds between chores.
-_PERIODS_S = {"notes": 2.0, "retention": 60.0, "figures": 600.0}
+_PERIODS_S = {"notes": 5.0, "retention": 60.0, "figures": 600.0}
 #: The settings are judged once no new channel has come for this long.
 _SETTLED_S = 10.0
 #: A store that has taken writes for this long counts as sound again.

@@ -35,6 +35,8 @@ class Panel:
     most: int
     #: Given a number of rows; more lines may come back, and can be scrolled.
     draw: Callable[[int], list[Text]]
+    #: It grows only into the room that the others leave.
+    filler: bool = False
 
 
 @dataclass(frozen=True)

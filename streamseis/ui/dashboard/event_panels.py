@@ -37,7 +37,7 @@ def events(canvas: Canvas) -> Panel | None:
         return lines + [_event(row) for row in latest[: max(rows - len(lines), 0)]]
 
     least = len(waits) + strips
-    return Panel("Events", gist, least + bool(latest), least + 3 * strips + 6, draw)
+    return Panel("Events", gist, least + bool(latest), least + 3 * strips + 4, draw)
 
 
 def _event(row: Values) -> Text:

@@ -50,7 +50,8 @@ def families(canvas: Canvas) -> Panel | None:
     gist = f"{len(known)}, {len(active)} active" if known else "none yet"
     if far:
         name = max(far, key=far.__getitem__)
-        gist += f"; {name} moved {far[name]:.1f} m by {canvas.ago(moved[name]['time'])}"
+        when = canvas.ago(moved[name]["time"])
+        gist += f"; {name} had moved {far[name]:.1f} m {when}"
 
     def draw(rows: int) -> list[Text]:
         room, lines = rows - len(waits), []

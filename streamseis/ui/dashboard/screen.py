@@ -71,12 +71,14 @@ def _body(number: int, panel: Panel, rows: int) -> list[Text]:
 def _stacked(panels: dict[int, Panel], canvas: Canvas, height: int) -> list[Text]:
     """Each panel gets its title; further rows go round, first to those in need."""
     rows, spare = dict.fromkeys(panels, 0), height - len(panels)
-    for wanted in ("enough", "most"):
-        while short := [n for n in rows if rows[n] < getattr(panels[n], wanted)][
-            : max(spare, 0)
-        ]:
+    for wanted in (
+        {number: panel.enough for number, panel in panels.items()},
+        {number: panel.most for number, panel in panels.items() if not panel.filler},
+        {number: panel.most for number, panel in panels.items()},
+    ):
+        while spare > 0 and (short := [n for n in wanted if rows[n] < wanted[n]]):
+            rows.update({number: rows[number] + 1 for number in short[:spare]})
             spare -= len(short)
-            rows.update({number: rows[number] + 1 for number in short})
     return [
         text
         for number, panel in panels.items()
@@ -94,6 +96,8 @@ def _overview(canvas: Canvas, height: int) -> tuple[list[Text], list[int]]:
     column = replace(canvas, width=(canvas.width - 2) // 2) if wide else canvas
     panels = _panels(column)
     views, alerts = list(panels), panels.pop(1)
+    if wide:
+        alerts = station_panels.alerts(canvas)
     room = min(alerts.most, max(height // 6, 1))
     top = [_rule(1, alerts, canvas), *_body(1, alerts, room)]
     height -= len(top)
@@ -126,12 +130,6 @@ def _single(
         return _overview(canvas, height)
     panel = panels[choice.view]
     lines = panel.draw(height - 1)
-    if choice.view == 1:  # an alert's words are worth reading whole
-        lines = [
-            text[start : start + canvas.width]
-            for text in lines
-            for start in range(0, len(text), canvas.width)
-        ]
     choice.scroll = max(min(choice.scroll, len(lines) - height + 1), 0)
     shown = lines[choice.scroll :][: height - 1]
     if len(shown) < len(lines):

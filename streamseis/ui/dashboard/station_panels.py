@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+from rich.console import Console
 from rich.text import Text
 
 from streamseis.ui import wording
@@ -26,15 +27,17 @@ def alerts(canvas: Canvas) -> Panel:
                 f"{wording.moment(alert['time'], '%b %d %H:%M')} {alert['message']}",
             )
         )
-    standing = len(lines)
+    console = Console(width=canvas.width)
+    whole = [part for text in lines for part in text.wrap(console, canvas.width)]
     raised = Counter(alert["rule"] for alert in condition.alerts).most_common()
     if count := len(condition.problems):
         raised.append((f"{count} problem{'s' * (count > 1)}", 1))
     gist = ", ".join(rule + f" x{count}" * (count > 1) for rule, count in raised)
 
     def draw(rows: int) -> list[Text]:
-        past = canvas.reader.newest("alerts", 200) if rows > standing + 1 else []
-        return lines + [
+        past = canvas.reader.newest("alerts", 200) if rows > len(whole) + 1 else []
+        # With little room, every alert gets a line before any gets a second.
+        return (lines if rows < min(len(whole), 10) else whole) + [
             line(
                 (
                     f"{wording.moment(row['time'], '%b %d %H:%M')} {row['state']:7} "
@@ -45,7 +48,7 @@ def alerts(canvas: Canvas) -> Panel:
             for row in past
         ]
 
-    return Panel("Alerts", gist or "none stand", standing, standing, draw)
+    return Panel("Alerts", gist or "none stand", len(lines), len(whole), draw)
 
 
 def channels(canvas: Canvas) -> Panel:
@@ -73,7 +76,8 @@ def channels(canvas: Canvas) -> Panel:
                 state = f"{flag:.5} {wording.seconds(one.latency_s)}"
             cover = "-" if one.coverage is None else f"{one.coverage:.0%}"
             tail = f"{wording.number(one.rms):>5} {cover:>5} {state:>12}"
-            scale = limits(values, least=0.6)
+            low, high = limits(values, least=0.7)
+            scale = low, high + 0.1  # so that a steady level lies within one step
             (row,) = canvas.strip(
                 one.channel[1 - LABEL :], values, scale, [tail], 1, "cyan"
             )
@@ -84,14 +88,14 @@ def channels(canvas: Canvas) -> Panel:
 
     rows = len(found) + (len(found) > 1)
     return Panel(
-        "Channels", gist or "waiting for the first data", min(rows, 7), rows, draw
+        "Channels", gist or "waiting for the first data", min(rows, 5), rows, draw, True
     )
 
 
 def daemon(canvas: Canvas) -> Panel | None:
     condition = canvas.condition
     lines = [line((f"notice: {words}", "dim")) for words in condition.notices[::-1]]
-    if condition.mode != "live":
+    if (condition.mode, condition.state) != ("live", "running"):
         count = len(lines)
         return (
             Panel("Notices", str(count), 1, min(count, 5), lambda _: lines)

@@ -15,6 +15,7 @@ from rich.control import Control
 from rich.text import Text
 
 from streamseis.errors import StoreError
+from streamseis.store.database import FILE_NAME
 from streamseis.store.reader import Reader
 from streamseis.ui.dashboard.canvas import line
 from streamseis.ui.dashboard.screen import SPANS_NS, Choice, Frame, compose
@@ -96,7 +97,8 @@ class Dashboard:
                     reader, self._choice, size, self._unicode, time.time_ns()
                 )
         except StoreError as error:
-            return Frame([line("Waiting for the store."), line((str(error), "dim"))])
+            why = str(error) if (self._store / FILE_NAME).exists() else ""
+            return Frame([line("Waiting for the store."), line(why), line("q quit")])
 
     def _coded(self, text: Text) -> str:
         if not self._unicode:
