@@ -197,7 +197,7 @@ class Pipeline:
 
 
 def _in_full(config: Config) -> object:
-    """The stages' tables with their defaults filled in; times are in nanoseconds."""
+    """The stages' tables with their defaults filled in, for viewers."""
     tables = {
         name: settings.model_dump(warnings=False)
         for name, settings in config.sections.items()

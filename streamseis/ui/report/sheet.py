@@ -1,0 +1,186 @@
+"""The look of the figures, their common time axis, and their way into the page."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates, style, ticker
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from streamseis.times import DAY
+from streamseis.ui.figures.curves import pin_flagged
+from streamseis.ui.report.view import View
+from streamseis.ui.wording import printable
+
+#: Inches. All time axes have the same ends, so that they line up down the page.
+WIDTH, _LEFT, _RIGHT, _BETWEEN, _BELOW = 10.0, 1.35, 1.75, 0.26, 0.45
+_STYLE = {
+    "figure.dpi": 140,
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.titlepad": 3,
+    "axes.titley": 1.0,
+    "axes.formatter.useoffset": False,
+    "axes.linewidth": 0.6,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "axes.axisbelow": True,
+    # Names from the store are plain text, whatever they hold.
+    "text.parse_math": False,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """The same figures whatever the user's matplotlibrc says."""
+    with (
+        style.context(["default", _STYLE]),
+        mpl.rc_context({"timezone": "UTC"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def short(text: object, most: int = 26) -> str:
+    """A name that fits a margin.
+
+    >>> short("a" * 30, 5)
+    'aa…aa'
+    """
+    words, half = printable(text), (most - 1) // 2
+    return words if len(words) <= most else f"{words[:half]}…{words[-half:]}"
+
+
+def blank(height: float, layout: Any = "constrained") -> Figure:
+    figure = Figure((WIDTH, height), layout=layout)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def png_of(figure: Figure) -> bytes:
+    for axis in (one for axes in figure.axes for one in (axes.xaxis, axes.yaxis)):
+        # The usual labels of a logarithmic axis are written in mathtext.
+        if isinstance(axis.get_major_formatter(), ticker.LogFormatter):
+            low, high = sorted(axis.get_view_interval())
+            if high < 300 * low:
+                subs = (1, 2, 5) if high > 5 * low else range(1, 10)
+                axis.set_major_locator(ticker.LogLocator(subs=subs))
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+            axis.set_minor_formatter(ticker.NullFormatter())
+    out = io.BytesIO()
+    figure.canvas.print_png(out, metadata={"Software": None})  # type: ignore[attr-defined]
+    figure.clear()
+    return out.getvalue()
+
+
+class Sheet:
+    """Panels, one beneath the other, over the report's span of time."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._figure = blank(1, layout=None)
+        self._panels: list[tuple[Axes, float, str]] = []
+
+    def panel(
+        self, table: str, ylabel: str = "", title: str = "", height: float = 1.35
+    ) -> Axes:
+        """Axes for rows of a table, whose changes of settings will be marked."""
+        axes = self._figure.add_axes((0, 0, 1, 1))
+        axes.set(xlim=(self._view.start_ns / DAY, self._view.end_ns / DAY))
+        axes.set(ylabel=ylabel, title=title)
+        axes.grid(True)
+        self._panels.append((axes, height, table))
+        return axes
+
+    def raster(
+        self,
+        axes: Axes,
+        edges_ns: range,
+        cells: ArrayLike,
+        label: str,
+        names: Sequence[str] = (),
+        ends: tuple[float, float] | None = None,
+        **colours: Any,
+    ) -> None:
+        """Rows of cells: named, from the top; or else rising between two values."""
+        cells = np.ma.masked_invalid(cells)
+        days = edges_ns.start / DAY, (edges_ns[-1] + edges_ns.step) / DAY
+        image = axes.imshow(
+            cells,
+            aspect="auto",
+            interpolation="antialiased" if ends else "nearest",
+            origin="lower" if ends else "upper",
+            extent=(*days, *(ends or (len(cells) - 0.5, -0.5))),
+            **colours,
+        )
+        axes.grid(False)
+        if names:
+            axes.set_yticks(range(len(names)), [short(n, 21) for n in names], size=7)
+            axes.tick_params(axis="y", length=0)
+            between = np.arange(1, len(names)) - 0.5
+            axes.hlines(between, *days, "w", linewidth=0.5)
+        if label:
+            share = min(1, 1.5 / next(h for a, h, _ in self._panels if a is axes))
+            place = axes.inset_axes((1.015, 1 - share, 0.016, share))
+            self._figure.colorbar(image, place, label=label)
+
+    def png(self) -> bytes:
+        top = total = sum(h + _BETWEEN for _, h, _ in self._panels) + _BELOW
+        self._figure.set_figheight(total)
+        wide, told = (WIDTH - _LEFT - _RIGHT) / WIDTH, set[str]()
+        for axes, height, table in self._panels:
+            top -= height + _BETWEEN
+            axes.set_position((_LEFT / WIDTH, top / total, wide, height / total))
+            pin_flagged(axes)
+            self._mark(axes, table)
+            self._legend(axes, told)
+            locator = dates.AutoDateLocator(minticks=4, maxticks=10)
+            axes.xaxis.set_major_locator(locator)
+            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            if axes is not self._panels[-1][0]:
+                axes.xaxis.set_major_formatter(ticker.NullFormatter())
+        axes.set_xlabel("time (UTC)")
+        return png_of(self._figure)
+
+    def _mark(self, axes: Axes, table: str) -> None:
+        for time_ns in self._view.changes(table):
+            axes.axvline(time_ns / DAY, c="k", ls="-.", lw=0.9, label="new settings")
+        if table not in ("series", "health") and self._view.outages_ns:
+            axes.broken_barh(
+                [(a / DAY, (b - a) / DAY) for a, b in self._view.outages_ns],
+                (0, 1),
+                transform=axes.get_xaxis_transform(),
+                color="0.87",
+                zorder=-1,
+                label="no data",
+            )
+
+    def _legend(self, axes: Axes, told: set[str]) -> None:
+        """Explain what no panel above has."""
+        handles, labels = axes.get_legend_handles_labels()
+        new = {n: h for n, h in zip(labels, handles, strict=True) if n not in told}
+        told.update(new)
+        if new:
+            beside = 1.11 if axes.child_axes else 1.005
+            axes.legend(
+                new.values(),
+                map(short, new),
+                loc="upper left",
+                bbox_to_anchor=(beside, 1.03),
+                handlelength=1.4,
+                handletextpad=0.5,
+                labelspacing=0.25,
+                borderaxespad=0,
+            )
