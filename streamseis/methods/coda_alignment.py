@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamseis.methods.coda_levelling import filtered, hum_gains
 from streamseis.methods.coda_stacking import (
     Array,
     Sensors,
@@ -24,7 +25,7 @@ _FINER = 16
 
 
 class Aligned(NamedTuple):
-    #: Halves by channels by samples.
+    #: The stack and its noise samples, by channels by samples.
     codas: Array
     #: By channel, the column of the trace at which the middle of the window lies.
     middles: Array
@@ -43,7 +44,7 @@ def direct_arrivals(stack: Array, sensors: Sensors) -> NDArray[np.intp]:
 
 
 def align_codas(
-    halves: Array,
+    sampled: Array,
     reference: Array,
     gains: Array,
     sensors: Sensors,
@@ -51,22 +52,30 @@ def align_codas(
     stretches: Array,
     period: float,
 ) -> Aligned:
-    """Cut the windows of half stacks that fit a reference (channels, samples) best.
+    """Cut the windows of a sampled stack that fit a reference (channels, samples) best.
 
     Each sensor has one shift and one stretch, sought from the given ones to within a
     `period`, in samples. A sensor whose reference is zero keeps them. `gains` weight
     the samples.
     """
-    fine = upsample(halves, _FINER).astype(float)
+    fine = upsample(sampled, _FINER).astype(float)
     away = np.arange(reference.shape[1]) - (reference.shape[1] - 1) / 2
 
     def columns(middle: Array, stretch: Array) -> Array:
         return middle[..., None] + away / (1 + stretch[..., None])
 
-    stack, reference = fine.mean(axis=0), unit(reference * gains)
+    def cut(middle: Array, stretch: Array) -> Array:
+        return np.stack([_between(one, columns(middle, stretch)) for one in fine])
+
+    quiet = hum_gains((cut(middles, stretches) * gains)[:, :, None])
+
+    def seen(at: Array) -> Array:
+        return filtered(_between(fine[0], at) * gains, quiet)
+
+    reference = unit(filtered(reference * gains, quiet))
     notch = period / 4 / away[-1]
     trials = stretches + notch * np.array([0, -1, 1, -2, 2])[:, None]
-    tried = unit(_sampled(stack, columns(middles, trials)) * gains)
+    tried = unit(seen(columns(middles, trials)))
     lags, heights = best_lags(tried, reference, sensors, round(period))
     best = heights.argmax(axis=0), np.arange(len(sensors))
     middles, stretches = middles + lags[best], trials[best]
@@ -74,7 +83,7 @@ def align_codas(
     together = same_sensor(sensors)
     for _ in range(3):  # Gauss-Newton
         at = columns(middles, stretches)
-        early, late = (_sampled(stack, at + k / _FINER) * gains for k in (-0.5, 0.5))
+        early, late = seen(np.array([at - 0.5 / _FINER, at + 0.5 / _FINER]))
         norms = np.linalg.norm(early + late, axis=1, keepdims=True) / 2
         coda, slope = unit(early + late), over((late - early) * _FINER, norms)
         cc = np.clip((coda * reference).sum(axis=1), 0, 1)
@@ -88,11 +97,12 @@ def align_codas(
         middles = middles + np.clip(shift, -period / 8, period / 8)
         stretches = stretches + np.clip(stretch, -notch / 2, notch / 2)
 
-    codas = np.stack([_sampled(half, columns(middles, stretches)) for half in fine])
-    return Aligned(_unmixed(codas, reference, gains, sensors), middles, stretches)
+    stack = seen(columns(middles, stretches))
+    codas = _unmixed(cut(middles, stretches), stack, reference, sensors)
+    return Aligned(codas, middles, stretches)
 
 
-def _sampled(fine: Array, columns: Array) -> Array:
+def _between(fine: Array, columns: Array) -> Array:
     """Fine traces at the columns (..., channels, samples) of the coarse ones."""
     place = np.clip(columns * _FINER, 0, fine.shape[1] - 2)
     whole = place.astype(np.intp)
@@ -101,9 +111,8 @@ def _sampled(fine: Array, columns: Array) -> Array:
     return fine.take(whole) * (1 - part) + fine.take(whole + 1) * part
 
 
-def _unmixed(codas: Array, reference: Array, gains: Array, sensors: Sensors) -> Array:
-    """Undo the matrix that best turns each sensor's reference into its coda."""
-    stack = codas.mean(axis=0) * gains
+def _unmixed(codas: Array, stack: Array, reference: Array, sensors: Sensors) -> Array:
+    """Undo the matrix that best turns each sensor's reference into its stack."""
     norms = np.linalg.norm(stack, axis=1, keepdims=True)
     stack = over(stack, norms)
     cc = (stack * reference).sum(axis=1)

@@ -1,12 +1,18 @@
 """Weights for codas, and the removal of changes in their decay and their spectrum.
 
-Codas are half stacks: (2, channels, stacks, samples), zero where missing.
+Codas are sampled stacks, by channels by stacks by samples, and zero where missing.
 """
 
 import numpy as np
 import scipy.fft
 
-from streamseis.methods.coda_stacking import Array, over, unit
+from streamseis.methods.coda_stacking import (
+    Array,
+    noise_power,
+    over,
+    signal_power,
+    unit,
+)
 
 #: Times are weighted as is best where 2 (1 - R) has this value.
 _TYPICAL = 0.1
@@ -17,18 +23,35 @@ _HOPELESS = 10.0
 def coda_gains(codas: Array) -> Array:
     """Channels by samples: evens out the decay as far as the noise allows."""
     length = codas.shape[-1]
-    level = np.square(codas.mean(axis=0)).mean(axis=-1, keepdims=True)
-    shape = over(codas[0] * codas[1], level).sum(axis=(0, 1))
+    level = np.square(codas[0]).mean(axis=-1, keepdims=True)
+    shape = over(signal_power(codas), level).sum(axis=(0, 1))
     blocks = np.array([block.mean() for block in np.array_split(shape, 5)])
     blocks = np.log(np.maximum(blocks, max(1e-3 * blocks.max(), 1e-30)))
     place = (np.arange(length) + 0.5) / length
     shape = np.exp(np.polyval(np.polyfit(np.linspace(0.1, 0.9, 5), blocks, 2), place))
     shape /= shape.mean()
-    noise = over(np.square(codas[0] - codas[1]) / 4, level).mean(axis=-1)
+    noise = over(noise_power(codas), level).mean(axis=-1)
     noise = np.minimum(over(noise.sum(axis=1), (noise > 0).sum(axis=1)), 0.9)[:, None]
     gains = np.sqrt(shape) / (_TYPICAL * shape + 2 * noise / (1 - noise))
     taper = np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / 0.05, 1))
     return unit(gains * taper)
+
+
+def filtered(traces: Array, gains: Array) -> Array:
+    """Traces with their spectra multiplied by `gains`."""
+    return scipy.fft.irfft(scipy.fft.rfft(traces) * gains, traces.shape[-1])
+
+
+def hum_gains(codas: Array) -> Array:
+    """Channels by frequencies: damps those whose noise is far above the rest."""
+    spectra = scipy.fft.rfft(codas)
+    energy = np.square(abs(spectra[0])).sum(axis=-1, keepdims=True)
+    noise = over(noise_power(spectra), energy).sum(axis=1)
+    signal = over(signal_power(spectra), energy).sum(axis=(0, 1))
+    usual = np.median(noise[:, signal >= np.median(signal)], axis=1, keepdims=True)
+    # In few stacks the noise has peaks by chance, and removing those would be a bias.
+    limit = usual * (4 + 12 / np.maximum((energy > 0).sum(axis=1), 1))
+    return np.where(noise > limit, over(usual, noise), 1)
 
 
 def noise_ratios(codas: Array) -> Array:
@@ -38,9 +61,9 @@ def noise_ratios(codas: Array) -> Array:
     Weights that followed each estimate would favour the stacks whose noise is
     underrated, and those read as having moved.
     """
-    present = codas.any(axis=(0, 3))
-    noise = np.square(codas[0] - codas[1]).sum(axis=-1) / 4
-    energy = np.maximum((codas[0] * codas[1]).sum(axis=-1), noise / _HOPELESS)
+    present = codas[0].any(axis=-1)
+    noise = noise_power(codas).sum(axis=-1)
+    energy = np.maximum(signal_power(codas).sum(axis=-1), noise / _HOPELESS)
     ratios = np.maximum(over(noise, energy), 1e-8)
     logs = np.log(ratios) * present
     by_channel = over(logs.sum(axis=1), present.sum(axis=1))[:, None]
@@ -57,13 +80,13 @@ def levelled(codas: Array) -> Array:
     """
     length = codas.shape[-1]
     trust = 1 / (noise_ratios(codas) + 0.02)
-    scale = np.linalg.norm(codas.mean(axis=0), axis=-1, keepdims=True)
+    scale = np.linalg.norm(codas[0], axis=-1, keepdims=True)
     codas = over(codas, scale)
-    codas = codas * _evening(codas[0] * codas[1], trust, degree=1)
+    codas = codas * _evening(signal_power(codas), trust, degree=1)
     spectra = scipy.fft.rfft(codas, scipy.fft.next_fast_len(length, real=True))
-    spectra *= _evening((spectra[0] * spectra[1].conj()).real, trust, degree=2)
+    spectra *= _evening(signal_power(spectra), trust, degree=2)
 
-    stacks = spectra.mean(axis=0) * trust[..., None]
+    stacks = spectra[0] * trust[..., None]
     cross = (stacks * unit(stacks.sum(axis=1)).conj()[:, None]).sum(axis=0)
     power = np.maximum(cross.real.sum(axis=0), 0)
     shapes = _polynomials(power, 2)

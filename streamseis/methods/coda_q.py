@@ -2,37 +2,34 @@
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from streamseis.methods.coda_stacking import Array, noise_power, over, signal_power
 
 _BLOCKS = 8
 
 
 def inverse_q(codas: Array, lapse_s: Array, rate_hz: float) -> float | None:
-    """1 / Q from half stacks (2, channels, samples) at lapse times (channels, samples).
+    """1 / Q from a sampled stack at lapse times (channels, samples).
 
-    The product of the halves is the power without noise. Times t^2, it decays at the
-    rate 2 pi f / Q, where f is its own mean frequency. None if under half of the
-    window stands above the noise.
+    Times t^2, the power without noise decays at the rate 2 pi f / Q, where f is its own
+    mean frequency. None if under half of the window stands above the noise.
 
     >>> t = np.arange(100, 300)[None] / 200
     >>> coda = np.sin(2 * np.pi * 24 * t) * np.exp(-np.pi * 24 * t / 80) / t
-    >>> round(1 / inverse_q(np.stack([coda, coda]), t, 200))
+    >>> round(1 / inverse_q(np.stack([coda, 0 * coda]), t, 200))
     80
     """
-    first, second = codas * lapse_s
-    scale = np.sqrt(np.square(first + second).sum(axis=1, keepdims=True))
-    first, second = first / scale, second / scale
-    time_s = np.arange(first.shape[1]) / rate_hz
+    codas = codas * lapse_s
+    codas = over(codas, np.linalg.norm(codas[0], axis=1, keepdims=True))
+    time_s = np.arange(codas.shape[-1]) / rate_hz
 
     def blocks(values: Array) -> Array:
         return np.array([part.mean() for part in np.array_split(values, _BLOCKS)])
 
-    power = blocks((first * second).sum(axis=0))
-    noise = blocks(np.square(first - second).sum(axis=0) / 4)
+    power = blocks(signal_power(codas).sum(axis=0))
+    noise = blocks(noise_power(codas).sum(axis=0))
     clear = power > noise / 2
-    if clear.sum() < _BLOCKS / 2:
+    if clear.sum() < _BLOCKS / 2 or power.mean() <= 0:
         return None
     trust = power[clear] / (power + noise)[clear]
     slope = np.polyfit(blocks(time_s)[clear], np.log(power[clear]), 1, w=trust)[0]
@@ -40,8 +37,7 @@ def inverse_q(codas: Array, lapse_s: Array, rate_hz: float) -> float | None:
     fitted = np.exp(slope * time_s)
     fitted *= power.mean() / fitted.mean()
     even = np.sqrt(fitted * np.hanning(len(time_s))) / (fitted + noise.mean())
-    spectra = scipy.fft.rfft(np.stack([first, second]) * even)
-    spectrum = (spectra[0] * spectra[1].conj()).real.sum(axis=0)
+    spectrum = signal_power(scipy.fft.rfft(codas * even)).sum(axis=0)
     hz = np.fft.rfftfreq(len(time_s), 1 / rate_hz)
     if min(spectrum.sum(), spectrum @ hz) <= 0:
         return None

@@ -16,10 +16,12 @@ import scipy.fft
 
 from streamseis.methods.coda_levelling import (
     coda_gains,
+    filtered,
+    hum_gains,
     levelled,
     noise_ratios,
 )
-from streamseis.methods.coda_stacking import Array, over, unit
+from streamseis.methods.coda_stacking import Array, over, signal_power, unit
 
 #: A stack's coda is too weak if its noise has more than this share of its energy.
 _WEAK = 0.5
@@ -69,6 +71,8 @@ class Separations:
     #: Channels by stacks: the squared distance that a stack's noise would mimic;
     #: infinite where the channel is missing or too weak.
     noise_m2: Array
+    #: Channels by stacks: noise over signal energy.
+    noise_ratios: Array
     #: The independent samples in one channel's coda, and by channel in its noise.
     freedom: float
     noise_freedom: Array
@@ -84,27 +88,27 @@ class Separations:
 def separations(
     codas: Array, rate_hz: float, velocity_m_s: float, dimensions: int
 ) -> Separations | None:
-    """From aligned half stacks: (2, channels, stacks, samples), zero where missing.
+    """From aligned sampled stacks, by channels by stacks by samples; zero if missing.
 
-    Each stack is normalised by the product of its halves, which holds no noise energy,
-    so R has no bias from noise. None if every coda is too weak.
+    Each stack is normalised by its energy less that of its noise, so R has no bias from
+    noise. None if every coda is too weak.
     """
     codas = codas * coda_gains(codas)[:, None]
+    codas = filtered(codas, hum_gains(codas)[:, None])
     codas *= (noise_ratios(codas) <= _WEAK)[..., None]
     if not codas.any():
         return None
-    first, second = codas = levelled(codas)
-    energy = np.maximum((first * second).sum(axis=-1), 0)
+    codas = levelled(codas)
+    energy = np.maximum(signal_power(codas).sum(axis=-1), 0)
     present = energy > 0
     noise = np.where(present, noise_ratios(codas), 0)
-    first, second = codas = over(codas, np.sqrt(energy)[..., None])
-    stacks, residues = (first + second) / 2, unit(first - second)
+    codas = over(codas, np.sqrt(energy)[..., None])
+    stacks, residues = codas[0], unit(codas[1])
 
     length = codas.shape[-1]
     hz = np.arange(length // 2 + 1.0) * rate_hz / length
-    spectra = scipy.fft.rfft(codas)
-    spectrum = np.maximum((spectra[0] * spectra[1].conj()).real.sum(axis=(0, 1)), 0)
-    envelope = np.maximum((first * second).sum(axis=(0, 1)), 0)
+    spectrum = np.maximum(signal_power(scipy.fft.rfft(codas)).sum(axis=(0, 1)), 0)
+    envelope = np.maximum(signal_power(codas).sum(axis=(0, 1)), 0)
     if not spectrum[1:].any():
         return None
     signal = spectrum, envelope
@@ -116,7 +120,7 @@ def separations(
     noise_freedom = _freedom(rest, rest)
 
     # In a finite coda, noise and aligning raise R a little; chance lowers it.
-    raised = (1 + _FITTED) / 2 * noise / shared + 1.5 * noise**2 / noise_freedom
+    raised = (1 + _FITTED) / 2 * noise / shared + noise**2 / noise_freedom
     loss = 1 - stacks @ stacks.swapaxes(1, 2) + raised[:, None] + raised[..., None]
     loss /= 1 - (_FITTED - 1) / freedom
     rms_hz = np.sqrt(spectrum @ hz**2 / spectrum.sum())
@@ -137,6 +141,7 @@ def separations(
     return Separations(
         squared_m2=squared_m2 * pairs,
         noise_m2=np.where(present, noise * m2_per_loss / 2, np.inf),
+        noise_ratios=noise,
         freedom=float(freedom),
         noise_freedom=np.minimum(1 / overlap, noise_freedom),
         alike=np.maximum(_alike(stacks, freedom), _alike(residues, freedom)),

@@ -1,7 +1,8 @@
-"""Stacks of repeated events in two independent halves, so that their noise is known.
+"""Stacks of repeated events that carry samples of their own noise.
 
-If A and B stack different events, (A + B) / 2 is the stack, (A - B) / 2 is a sample of
-its noise, and the product A B is on average its power without the noise.
+Adding events with alternating signs cancels the signal, and leaves noise as strong as
+that in the stack. The first axis of a *sampled* array holds the stack and then several
+such samples. They go through every later step together, so the noise stays known.
 """
 
 from typing import Any
@@ -16,6 +17,8 @@ Sensors = NDArray[np.intp]
 
 #: An event loses weight once it fits its stack this many times worse than is usual.
 _MISFIT = 2.5
+#: Samples of the noise by events: Walsh functions, which all split even two events.
+_SIGNS = (-1.0) ** np.bitwise_count(np.array([[1], [3], [5], [7]]) & np.arange(8))
 
 
 def over(top: NDArray[Any], bottom: NDArray[Any]) -> Array:
@@ -28,6 +31,16 @@ def unit(traces: Array) -> Array:
     """Each trace scaled to a norm of one; zeros stay zeros."""
     norms = np.linalg.norm(traces, axis=-1, keepdims=True)
     return traces / np.where(norms > 0, norms, 1)
+
+
+def noise_power(sampled: NDArray[Any]) -> Array:
+    """The power of the noise in a stack, in time or in frequency."""
+    return np.square(abs(sampled[1:])).mean(axis=0)
+
+
+def signal_power(sampled: NDArray[Any]) -> Array:
+    """A stack's power less its noise's. It is right on average, and may be negative."""
+    return np.square(abs(sampled[0])) - noise_power(sampled)
 
 
 def same_sensor(sensors: Sensors) -> Array:
@@ -88,13 +101,21 @@ def advanced(traces: Array, lags: Array) -> Array:
     return scipy.fft.irfft(scipy.fft.rfft(traces, size) * turn, size)[..., :length]
 
 
-def half_stacks(events: Array, sensors: Sensors, most_lag: int, coda: slice) -> Array:
-    """Two stacks, of every other event, from (events, channels, samples).
+def sampled_stack(events: Array, sensors: Sensors, most_lag: int, coda: slice) -> Array:
+    """The stack of (events, channels, samples), and samples of its noise.
 
-    A channel that an event lacks is all zero. Events are aligned sensor by sensor and
-    weighted by their size; one whose coda fits the rest far worse than is usual, as
-    under another event, counts for less. Each sensor's stack has about unit norm, and
-    a channel with fewer than two events is zero.
+    A channel that an event lacks is all zero. Events are aligned sensor by sensor.
+    Small ones count for less, and so does one whose coda fits the rest far worse than
+    is usual, as under another event. Large ones count for no more, since the stack is
+    to stand for the family's centre. Each sensor's stack has about unit norm, and a
+    channel with fewer than two events is zero.
+
+    >>> rng = np.random.default_rng(0)
+    >>> wave = rng.standard_normal(5000)
+    >>> events = wave + rng.standard_normal((10, 1, 5000))
+    >>> found = sampled_stack(events, np.array([0]), 1, slice(None))
+    >>> float(round(noise_power(found).sum() / signal_power(found).sum(), 2))
+    0.1
     """
     together = same_sensor(sensors)
     present = np.asarray(events.any(axis=-1))
@@ -112,12 +133,20 @@ def half_stacks(events: Array, sensors: Sensors, most_lag: int, coda: slice) -> 
     )
     sizes = np.maximum(sizes, 0) * present
     misfit = np.square((events - sizes[..., None] * stack)[..., coda]).sum(axis=-1)
-    ranked = np.sort(np.where(present, misfit, np.inf), axis=0)
-    usual = ranked[np.maximum(count - 1, 0) // 2, np.arange(len(sensors))]
-    weights = sizes * np.clip(over(_MISFIT * usual, misfit), 1e-6, 1)
+    present = sizes > 0
+    weights = np.minimum(sizes, _median(sizes, present)) ** 2
+    weights *= np.clip(over(_MISFIT * _median(misfit, present), misfit), 1e-3, 1)
+    weights = over(weights, weights.sum(axis=0)) * (present.sum(axis=0) > 1)
 
-    side = (sizes > 0).cumsum(axis=0) % 2
-    split = np.stack([weights * side, weights * (1 - side)])
-    totals = (split * sizes).sum(axis=1)
-    halves = over(np.einsum("hec,ecn->hcn", split, events), totals[..., None])
-    return halves * (totals > 0).all(axis=0)[:, None]
+    signs = _SIGNS[:, (present.cumsum(axis=0) - 1) % _SIGNS.shape[1]]
+    mixes = weights * (signs - (signs * weights).sum(axis=1, keepdims=True))
+    mixes *= over(np.linalg.norm(weights, axis=0), np.linalg.norm(mixes, axis=1))[
+        :, None
+    ]
+    return np.einsum("kec,ecn->kcn", over(np.array([weights, *mixes]), sizes), events)
+
+
+def _median(values: Array, present: NDArray[np.bool_]) -> Array:
+    """By column, the lower median of the values that are present."""
+    ranked = np.sort(np.where(present, values, values.max()), axis=0)
+    return ranked[np.maximum(present.sum(axis=0) - 1, 0) // 2, np.arange(len(values.T))]

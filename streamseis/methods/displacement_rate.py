@@ -5,6 +5,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
+#: Sources of one speed read differently by this share, as their surroundings differ.
+_UNEQUAL = 0.17
+
 
 def fitted_rate(times: Array, values: Array, errors: Array) -> tuple[float, float]:
     """The slope of a weighted straight line, and its error, widened by any misfit.
@@ -33,5 +36,5 @@ def standout(rate: float, error: float, others: Array) -> float:
     if not len(others):
         return rate / error
     middle = np.median(others)
-    spread = 1.4826 * np.median(abs(others - middle))
+    spread = max(1.4826 * np.median(abs(others - middle)), _UNEQUAL * middle)
     return float((rate - max(middle, 0)) / np.hypot(error, spread))

@@ -19,6 +19,9 @@ REACHES = (0, 3, 7, 15)
 #: on what lies near the source, so more channels do not help. This is the scatter found
 #: in finite-difference simulations.
 UNEVEN = 0.12
+#: Noise is corrected for to first order. Times the noise ratio, this share of it may be
+#: left in every channel alike.
+_LEFT_OVER = 0.3
 #: A squared distance whose noise is below this share of it is not smoothed any more.
 _ENOUGH = 0.1
 #: However clean the codas are, what is left of a change in the source's pulse can mimic
@@ -144,8 +147,14 @@ def _combine(
         parts = share * np.sqrt(variances)
         return float(np.sqrt(parts @ alike @ parts))
 
-    error = error_of(variance * max(misfit, 1))
-    return _Squared(mean, error, error_of(noisy), error_of(null), int(kept.sum()))
+    bias = float(
+        share @ (_LEFT_OVER * apart.noise_ratios[channels] * shares).sum(axis=1)
+    )
+    error, scatter, still = (
+        float(np.hypot(error_of(part), bias))
+        for part in (variance * max(misfit, 1), noisy, null)
+    )
+    return _Squared(mean, error, scatter, still, int(kept.sum()))
 
 
 def turn_cosine(leg_m: float, from_end_m: float, from_start_m: float) -> float:

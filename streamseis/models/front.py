@@ -83,7 +83,7 @@ def front_velocity(
     """In m/day; NaN once the damage is complete.
 
     >>> front_velocity([0, 7, 14], 1.2, 5.5e13).round(4)
-    array([0.0235, 0.0344,    nan])
+    array([0.0236, 0.0344,    nan])
     >>> front_velocity([7], 1, 0.03, "tensile", "squared").round(4)
     array([0.0533])
     """

@@ -108,8 +108,8 @@ def _check_celsius(file: Path, found: "Series", scale: float) -> None:
     for time, value in found.values.items():
         if not -95 <= value * scale <= 80:
             raise InputError(
-                f"{file}, line {found.lines[time]}: {value * scale:g} is no temperature "
-                "in degrees Celsius; convert the column, or leave a missing value empty"
+                f"{file}, line {found.lines[time]}: {value * scale:g} is no "
+                "temperature in Celsius; convert it, or leave a missing value empty"
             )
 
 

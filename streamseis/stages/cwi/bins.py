@@ -1,4 +1,4 @@
-"""The best events of a bin, and their half stacks."""
+"""The best events of a bin, and their stack."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.channels import sensor_of
-from streamseis.methods.coda_stacking import Array, Sensors, half_stacks, limit_band
+from streamseis.methods.coda_stacking import Array, Sensors, limit_band, sampled_stack
 from streamseis.methods.subsample import columns, cut_at
 from streamseis.stages.cwi.settings import Settings
 from streamseis.stages.messages import Occurrence
@@ -85,7 +85,7 @@ def sensors_of(channels: tuple[str, ...]) -> Sensors:
 def stacked(
     events: list[Event], shape: CutShape, settings: Settings
 ) -> tuple[tuple[str, ...], Array]:
-    """The channels, and halves by channels by samples."""
+    """The channels, and the stack with samples of its noise."""
     channels = tuple(sorted({name for event in events for name in event.channels}))
     data = np.zeros((len(events), len(channels), shape.length))
     for rows, event in zip(data, events, strict=True):
@@ -93,4 +93,4 @@ def stacked(
     data = limit_band(data, shape.rate_hz, settings.band_hz, shape.band_hz)
     most_lag = max(round(shape.rate_hz / settings.band_hz[1] / 2), 1)
     coda = slice(shape.origin + shape.samples(settings.coda[0]), None)
-    return channels, half_stacks(data, sensors_of(channels), most_lag, coda)
+    return channels, sampled_stack(data, sensors_of(channels), most_lag, coda)

@@ -10,6 +10,7 @@ from streamseis.methods.coda_stacking import Array
 from streamseis.methods.cross_spectrum import cross_spectrum_dvv
 from streamseis.stages.cwi.bins import CutShape
 from streamseis.stages.cwi.settings import Settings
+from streamseis.times import SECOND
 
 
 class Change(NamedTuple):
@@ -30,12 +31,12 @@ def velocity_change(
 
     The codas have been stretched already. The cross-spectrum measures what is left.
     """
-    lapse_s = _lapse_s(aligned, shape)
+    lapse_s = _lapse_s(aligned, shape, settings)
     values = np.full(len(errors), np.nan)
     for row in np.flatnonzero(np.isfinite(errors)):
         rest = cross_spectrum_dvv(
             reference[row],
-            aligned.codas[:, row].mean(axis=0),
+            aligned.codas[0, row],
             shape.rate_hz,
             start_s=lapse_s[row, 0],
             band_hz=settings.band_hz,
@@ -52,14 +53,16 @@ def velocity_change(
     return Change(float(mean), float(np.sqrt(max(misfit, 1) / weights.sum())))
 
 
-def coda_q(aligned: Aligned, shape: CutShape) -> float | None:
+def coda_q(aligned: Aligned, shape: CutShape, settings: Settings) -> float | None:
     """None if the coda does not decay faster than spreading explains."""
-    inverse = inverse_q(aligned.codas, _lapse_s(aligned, shape), shape.rate_hz)
+    inverse = inverse_q(
+        aligned.codas, _lapse_s(aligned, shape, settings), shape.rate_hz
+    )
     return 1 / inverse if inverse and inverse > 0 else None
 
 
-def _lapse_s(aligned: Aligned, shape: CutShape) -> Array:
-    """Channels by samples. The family's first arrival stands in for the origin time."""
+def _lapse_s(aligned: Aligned, shape: CutShape, settings: Settings) -> Array:
+    """Channels by samples: the time since the origin."""
     length = aligned.codas.shape[-1]
     columns = aligned.middles[:, None] + np.arange(length) - (length - 1) / 2
-    return columns / shape.rate_hz - shape.lead_s
+    return columns / shape.rate_hz - shape.lead_s + settings.travel_time / SECOND

@@ -62,7 +62,7 @@ class Path:
 
         def fix_from(path: Path) -> Fix | None:
             leg = measure(path.mark.serial, serial)
-            if leg is None or leg.plain_m > range_m:
+            if leg is None or leg.distance_m > range_m:
                 return None
             return path._fix(serial, leg, measure, report)
 
@@ -85,7 +85,7 @@ class Path:
         self.last = fix.mark
         if fix.leg.distance_m < _LAY * range_m * 0.7:
             self.ready = None
-        elif fix.leg.distance_m > _LAY * range_m and not self.ready:
+        elif fix.leg.distance_m > _LAY * range_m and fix.leg.moved and not self.ready:
             self.ready = fix.mark
         return fix
 

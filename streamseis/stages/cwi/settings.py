@@ -6,8 +6,10 @@ from pydantic import Field, model_validator
 
 from streamseis.errors import SettingError
 from streamseis.methods.coda_separation import double_couple_velocity
-from streamseis.settings.fields import Band, Duration, Section, Span
+from streamseis.settings.fields import Band, Duration, Offset, Section, Span
 from streamseis.times import SECOND, duration, format_duration
+
+_MOST_CYCLES = 1000
 
 
 class Settings(Section):
@@ -41,6 +43,11 @@ class Settings(Section):
     vp_vs: float = Field(
         1.95, gt=1, le=10, description="P over S velocity, for `double_couple`."
     )
+    travel_time: Offset = Field(
+        0,
+        description="From a source to the nearest station, roughly. Coda Q needs it "
+        "where it is not small beside the coda's start, as for deep sources.",
+    )
     estimator: Literal["corrected", "pairwise"] = Field(
         "corrected",
         description="`corrected` takes the noise out. `pairwise` is the method of "
@@ -59,6 +66,7 @@ class Settings(Section):
     max_families: int = Field(
         100,
         ge=1,
+        le=1000,
         description="The most families followed at once; the least active give way.",
     )
 
@@ -72,6 +80,13 @@ class Settings(Section):
                 shown,
                 f"in this band the window must last {least_s:.2g} s at least; "
                 "lengthen it or widen cwi.band_hz",
+            )
+        most_s = min(_MOST_CYCLES / self.band_hz[1], 120)
+        if self.coda[1] > most_s * SECOND:
+            raise SettingError(
+                "cwi.coda",
+                shown,
+                f"in this band the window must end within {most_s:.3g} s; shorten it",
             )
         if self.bin < 4 * self.coda[1]:
             raise SettingError(

@@ -248,7 +248,7 @@ class Interferometry(Stage[Families]):
             return None
         for outcome in "weak_coda", "unstable", "few_events":
             if outcomes[outcome]:
-                return Waiting(_REMEDIES[outcome], fails=outcome != "few_events")
+                return Waiting(_REMEDIES[outcome])
         bin_text = format_duration(self._settings.bin)
         return Waiting(
             f"no family of repeating events has completed a bin of {bin_text}"

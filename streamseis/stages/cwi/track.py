@@ -35,7 +35,7 @@ class CodaStack:
     #: The mean time of its events.
     time: int
     channels: tuple[str, ...]
-    #: Halves by channels by samples, aligned.
+    #: The stack and its noise samples, by channels by samples; aligned.
     codas: NDArray[np.float32]
 
 
@@ -76,14 +76,14 @@ class Track:
         """Measure the next bin."""
         if len(events) < 2:
             return "few_events"
-        channels, halves = stacked(events, shape, settings)
-        if not halves.any():
+        channels, sampled = stacked(events, shape, settings)
+        if not sampled.any():
             return "few_events"
-        channels, halves = self.windows.stable(channels, halves, shape, settings)
+        channels, sampled = self.windows.stable(channels, sampled, shape, settings)
         if not channels:
             return "unstable"
         time = sum(event.time for event in events) // len(events)
-        found = self._measure(time, channels, halves, shape, settings)
+        found = self._measure(time, channels, sampled, shape, settings)
         if found != "unlinked":
             self.unlinked *= isinstance(found, str)
             return found
@@ -91,27 +91,29 @@ class Track:
         if self.unlinked >= _PATIENCE:
             self.stacks, self.points, self.windows.placements = [], [], {}
             self.unlinked = 0
-            self._measure(time, channels, halves, shape, settings)
+            self._measure(time, channels, sampled, shape, settings)
         return found
 
     def _measure(
         self,
         time: int,
         channels: tuple[str, ...],
-        halves: Array,
+        sampled: Array,
         shape: CutShape,
         settings: Settings,
     ) -> Reading | Fault:
-        placed = self.windows.placed(channels, halves, shape, settings, self.change.dvv)
+        placed = self.windows.placed(
+            channels, sampled, shape, settings, self.change.dvv
+        )
         if not placed:
             return "weak_coda"
-        halves = halves[:, [name in placed for name in channels]]
+        sampled = sampled[:, [name in placed for name in channels]]
         channels = tuple(placed)
         length = shape.samples(settings.coda[1] - settings.coda[0])
-        earlier = self._gathered(channels, length)
+        earlier = self._gathered(channels, len(sampled), length)
         reference, gains = self._reference(earlier)
         period = 2 * shape.rate_hz / sum(settings.band_hz)
-        aligned = cut_codas(placed, halves, reference, gains, period)
+        aligned = cut_codas(placed, sampled, reference, gains, period)
         codas = np.concatenate([earlier, aligned.codas[:, :, None]], axis=2)
         apart = separations(codas, shape.rate_hz, *settings.medium)
         if apart is None or not np.isfinite(apart.noise_m2[:, -1]).any():
@@ -120,9 +122,8 @@ class Track:
         usable = np.isfinite(apart.noise_m2[:, -1])
         serial = self.stacks[-1].serial + 1 if self.stacks else 0
         stack = CodaStack(serial, time, channels, aligned.codas.astype(np.float32))
-        qc = coda_q(
-            Aligned(aligned.codas[:, usable], *(a[usable] for a in aligned[1:])), shape
-        )
+        clear = Aligned(aligned.codas[:, usable], *(a[usable] for a in aligned[1:]))
+        qc = coda_q(clear, shape, settings)
         if not self.stacks or self.path is None:
             self.windows.remember(channels, aligned, usable)
             return self._start(stack, int(usable.sum()), qc)
@@ -158,9 +159,9 @@ class Track:
             "unlinked" if resumed else Reading(0.0, 0.0, False, channels, Change(), qc)
         )
 
-    def _gathered(self, channels: tuple[str, ...], length: int) -> Array:
-        """Halves by channels by stacks by samples, zero where missing."""
-        codas = np.zeros((2, len(channels), len(self.stacks), length))
+    def _gathered(self, channels: tuple[str, ...], depth: int, length: int) -> Array:
+        """Sampled stacks by channels by stacks by samples, zero where missing."""
+        codas = np.zeros((depth, len(channels), len(self.stacks), length))
         for place, stack in enumerate(self.stacks):
             if stack.channels == channels:
                 codas[:, :, place] = stack.codas
@@ -181,7 +182,7 @@ class Track:
         after = np.array([one.serial for one in self.stacks]) - self.path.mark.serial
         weights = np.where((after >= 0) & (after <= _WITH_MARK), 1, 1e-3)
         weights = weights / (noise_ratios(earlier) + 0.02)
-        reference = np.einsum("cs,csn->cn", weights, unit(earlier.mean(axis=0)))
+        reference = np.einsum("cs,csn->cn", weights, unit(earlier[0]))
         return reference, coda_gains(earlier)
 
     @staticmethod
@@ -203,7 +204,7 @@ class Track:
             return leg_between(apart, numbers, days, *ends)
 
         def pairwise(start: int, _: int) -> Leg | None:
-            whole = codas.mean(axis=0) * np.isfinite(apart.noise_m2)[..., None]
+            whole = codas[0] * np.isfinite(apart.noise_m2)[..., None]
             first = serials.index(start)
             window = round(3 * shape.rate_hz / settings.band_hz[0])
             return pairwise_leg(

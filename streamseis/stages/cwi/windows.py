@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 
 from streamseis.channels import sensor_of
 from streamseis.methods.coda_alignment import Aligned, align_codas, direct_arrivals
-from streamseis.methods.coda_stacking import Array, advanced, best_lags, unit
+from streamseis.methods.coda_stacking import (
+    Array,
+    advanced,
+    best_lags,
+    signal_power,
+    unit,
+)
 from streamseis.stages.cwi.bins import CutShape, sensors_of
 from streamseis.stages.cwi.settings import Settings
 
@@ -34,37 +40,37 @@ class Windows:
     def stable(
         self,
         channels: tuple[str, ...],
-        halves: Array,
+        sampled: Array,
         shape: CutShape,
         settings: Settings,
     ) -> tuple[tuple[str, ...], Array]:
         """The channels that resemble the usual waveform, aligned on it.
 
         That waveform follows the stacks, so a lasting change is accepted after a few
-        bins. A new channel has only to agree with itself.
+        bins. A new channel has only to stand above its noise.
         """
         blank = np.zeros(shape.length)
         usual = np.array([self.usual.get(name, blank) for name in channels], float)
         sensors = sensors_of(channels)
         most = shape.samples(settings.coda[1] // 10) + 1
-        stack = unit(halves.mean(axis=0))
+        stack = unit(sampled[0])
         lags, heights = best_lags(stack, unit(usual), sensors, most)
-        halves = advanced(halves, lags * (heights > 0.5))
-        stack = unit(halves.mean(axis=0))
-        agreement = np.maximum((unit(halves[0]) * unit(halves[1])).sum(axis=1), 0)
-        sound = np.sqrt(2 * agreement / (1 + agreement)) > settings.min_cc
+        sampled = advanced(sampled, lags * (heights > 0.5))
+        stack = unit(sampled[0])
+        energy = np.square(sampled[0]).sum(axis=1)
+        sound = signal_power(sampled).sum(axis=1) > settings.min_cc**2 * energy
         known = usual.any(axis=1)
         usual_cc = (stack * unit(usual)).sum(axis=1)
         kept = np.where(known, usual_cc > settings.min_cc, sound)
         for row in np.flatnonzero(sound):
             renewed = usual[row] + _RENEWAL * (stack[row] - usual[row])
             self.usual[channels[row]] = renewed.astype(np.float32)
-        return tuple(compress(channels, kept)), halves[:, kept]
+        return tuple(compress(channels, kept)), sampled[:, kept]
 
     def placed(
         self,
         channels: tuple[str, ...],
-        halves: Array,
+        sampled: Array,
         shape: CutShape,
         settings: Settings,
         stretch: float,
@@ -73,7 +79,7 @@ class Windows:
 
         A sensor that is new starts with the given `stretch`.
         """
-        arrivals = direct_arrivals(halves.mean(axis=0), sensors_of(channels))
+        arrivals = direct_arrivals(sampled[0], sensors_of(channels))
         first, last = map(shape.samples, settings.coda)
         found = {}
         for name, arrival in zip(channels, arrivals, strict=True):
@@ -94,11 +100,11 @@ class Windows:
 
 def cut_codas(
     placements: dict[str, Placement],
-    halves: Array,
+    sampled: Array,
     reference: Array,
     gains: Array,
     period: float,
 ) -> Aligned:
     middles, stretches = np.array(list(placements.values())).T
     sensors = sensors_of(tuple(placements))
-    return align_codas(halves, reference, gains, sensors, middles, stretches, period)
+    return align_codas(sampled, reference, gains, sensors, middles, stretches, period)
