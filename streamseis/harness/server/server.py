@@ -16,6 +16,7 @@ from streamseis.harness.server.playback import Playback
 from streamseis.harness.server.session import Session
 from streamseis.harness.server.tape import Tape
 from streamseis.ingest.archive import Archive
+from streamseis.ingest.seedlink.connection import hang_up
 from streamseis.settings.seedlink import Address
 from streamseis.times import EARLIEST, LATEST
 
@@ -151,7 +152,7 @@ class Server:
         except* OSError:
             pass  # The client has gone.
         finally:
-            writer.transport.abort()
+            await hang_up(writer)
 
     def _check(self, paths: list[Path], faults: Faults) -> None:
         if not len(self.tape):

@@ -5,7 +5,8 @@ import os
 import ssl
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from typing import cast
 
 from pydantic import SecretStr
 
@@ -17,6 +18,9 @@ from streamseis.settings.seedlink import Address, SeedLinkSettings, parse_addres
 from streamseis.times import SECOND, roughly
 
 _LONGEST_LISTING = 64 << 20
+#: Waking up costs more than a packet does, so a trickle is left to gather this long.
+_REST_S = 0.2
+_TRICKLE_BYTES = 16_384
 
 
 class LinkError(StreamseisError):
@@ -25,6 +29,13 @@ class LinkError(StreamseisError):
 
 class Silence(LinkError):
     """The connection is open, but what we wait for does not come."""
+
+
+async def hang_up(writer: asyncio.StreamWriter) -> None:
+    """Close at once, taking any last error, which asyncio would otherwise log."""
+    writer.transport.abort()
+    with suppress(OSError):
+        await writer.wait_closed()
 
 
 class Connection:
@@ -44,10 +55,13 @@ class Connection:
         self._keepalive = settings.keepalive / SECOND
         self._framer = Framer()
         self._answers_info = True
+        self._trickles = False
         self._asked = False
         self._heard_since_asking = False
         #: Whether the server says that all stations share one place in its buffer.
         self.one_cursor = False
+        #: The last `ERROR` line of the handshake.
+        self.refusal: str | None = None
         #: The last `ERROR` line that came among the packets.
         self.complaint: str | None = None
 
@@ -96,6 +110,8 @@ class Connection:
                 f"it answered {command.split()[0]} with {reply[:60]!r}; check that "
                 "this is the port of a SeedLink server"
             )
+        if reply.startswith("ERROR"):
+            self.refusal = reply[:200]
         return reply.startswith("OK")
 
     async def info(self, level: str) -> bytes | None:
@@ -138,9 +154,12 @@ class Connection:
     async def _wait(self, deadline: float, patience_s: float) -> None:
         in_packet = self.in_packet
         limit = self._timeout if in_packet or self._asked else self._keepalive
+        if self._trickles and not in_packet:
+            await self._rest()
         left = deadline - time.monotonic()
-        if left > 0 and await self._read(min(limit, left)):
+        if left > 0 and (size := await self._read(min(limit, left))):
             self._heard_since_asking = True
+            self._trickles = size < _TRICKLE_BYTES
         elif left <= limit:
             raise Silence(f"no data for {_shown(patience_s)}")
         elif in_packet:
@@ -154,6 +173,16 @@ class Connection:
             self.send("INFO ID")
             self._asked, self._heard_since_asking = True, False
 
+    async def _rest(self) -> None:
+        transport = cast(asyncio.Transport, self._writer.transport)
+        self._trickles = False
+        # If the reader has paused it, resuming is up to the reader.
+        if not transport.is_closing() and transport.is_reading():
+            transport.pause_reading()
+            await asyncio.sleep(min(_REST_S, self._keepalive / 100))
+            if not transport.is_closing():
+                transport.resume_reading()
+
     async def _line(self) -> str:
         deadline = time.monotonic() + self._timeout
         while (line := self._framer.line()) is None:
@@ -164,20 +193,21 @@ class Connection:
         if limit_s <= 0 or not await self._read(limit_s):
             raise Silence(f"{what} in {_shown(self._timeout)}")
 
-    async def _read(self, limit_s: float) -> bool:
+    async def _read(self, limit_s: float) -> int:
+        """How many bytes came; 0 if the time ran out."""
         timer = asyncio.timeout(limit_s)
         try:
             async with timer:
                 data = await self._reader.read(65_536)
         except OSError as error:
             if timer.expired():
-                return False
+                return 0
             raise LinkError(_reason(error)) from None
         if not data:
             raise LinkError("it closed the connection")
         self._framer.feed(data)
         self._heard()
-        return True
+        return len(data)
 
 
 class Dialler:
@@ -210,7 +240,7 @@ class Dialler:
             await connection.greet(self.settings.protocol, self.login)
             yield connection
         finally:
-            connection.close()
+            await hang_up(writer)
 
     def _heard(self) -> None:
         self.last_heard_ns = time.time_ns()

@@ -150,9 +150,7 @@ class Feed:
                     self._subscriber.single_refusals += 1
         if self._until_ns is None:
             raise LinkError("it ended the stream")
-        if subscription.dial_up:
-            self._subscriber.dial_up_ended()
-        return not subscription.dial_up
+        return self._subscriber.is_over(self._dialler.settings.max_wait)
 
     async def _receive(self, connection: Connection, dial_up: bool) -> None:
         patience_s = self._dialler.settings.stale_after / SECOND

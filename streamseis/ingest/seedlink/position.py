@@ -77,9 +77,9 @@ class Position:
         return _adapter().dump_python(self, mode="json")
 
 
-def plausible(time_ns: int) -> bool:
-    """Whether a time may be sent to a server, which might withhold all before it."""
-    return time_ns < time.time_ns() + DAY
+def plausible(time_ns: int, ahead_ns: int = DAY) -> bool:
+    """Whether a time is not far ahead of this computer's clock."""
+    return time_ns < time.time_ns() + ahead_ns
 
 
 def restore(

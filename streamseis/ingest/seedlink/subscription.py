@@ -1,5 +1,6 @@
 """Turns channel patterns and a position into the requests of one connection."""
 
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
@@ -10,7 +11,7 @@ from streamseis.ingest.seedlink.catalogue import ask_catalogue
 from streamseis.ingest.seedlink.connection import Connection, LinkError
 from streamseis.ingest.seedlink.position import Position, plausible
 from streamseis.ingest.seedlink.requests import Request
-from streamseis.times import SECOND
+from streamseis.times import MINUTE, SECOND
 
 
 @dataclass
@@ -39,7 +40,8 @@ class Subscriber:
         self._position = position
         self._until_ns = until_ns
         self._drained = False
-        self._dial_ups = 0
+        #: A sum that grows with any channel, and when a dial-up last found it grown.
+        self._progress, self._progress_ns = 0, time.monotonic_ns()
         #: How many of its commands a single-station server has refused.
         self.single_refusals = 0
         self.latest = Subscription()
@@ -71,14 +73,28 @@ class Subscriber:
         elif _may_be_single(connection, listed, stations):
             await self._ask_single(connection, done)
         else:
-            raise LinkError("it refused every station; check site.channels")
+            raise LinkError(
+                f"it refused every station ({connection.refusal}); check site.channels "
+                "and whether it needs a login"
+            )
         self._drained = False
         return done
 
-    def dial_up_ended(self) -> None:
-        """The next connection is to ask for the rest of the window."""
+    def is_over(self, max_wait_ns: int) -> bool:
+        """After the server has sent all it would: whether that ends the window.
+
+        A dial-up is followed by a request for the rest of the window. That may begin
+        with many repeats, which a poor link never gets through. So a window in the past
+        is also over when dial-ups have found nothing new for `max_wait_ns`.
+        """
+        if not self.latest.dial_up:
+            return True
         self._drained = True
-        self._dial_ups += 1
+        progress = sum(channel.reach_ns for channel in self._position.channels.values())
+        if progress != self._progress:
+            self._progress, self._progress_ns = progress, time.monotonic_ns()
+        idle = time.monotonic_ns() - self._progress_ns >= max_wait_ns
+        return idle and (self._until_ns or 0) < time.time_ns()
 
     async def has_more(self, connection: Connection) -> bool:
         """Whether the server now offers a station that the live connection lacks."""
@@ -142,15 +158,14 @@ class Subscriber:
             position.last if connection.one_cursor else position.stations.get(station)
         )
         if self._drained and connection.version == 3:
-            # `TIME` has no number. A server with one cursor that does not say so goes
-            # back to the oldest time named, which a poor link may never get through.
-            shared = connection.one_cursor or self._dial_ups > 1
+            # `TIME` takes no number, and one cursor goes back to the oldest time named.
+            newest_ns = position.newest_ns() if connection.one_cursor else None
             own_ns = anchor[1] if anchor else request.start_ns
-            start_ns = (shared and position.newest_ns()) or own_ns
-            request = replace(request, start_ns=start_ns)
+            request = replace(request, start_ns=newest_ns or own_ns)
         elif anchor is not None:
             sequence, start_ns = anchor
-            safe_ns = start_ns if plausible(start_ns) else None
+            # Some servers withhold all data before the time that they are given.
+            safe_ns = start_ns if plausible(start_ns, 10 * MINUTE) else None
             request = replace(request, sequence=sequence, start_ns=safe_ns)
         if self._until_ns is None or (dial_up and connection.version == 4):
             return request

@@ -22,6 +22,7 @@ FAULTS = {
     "reorder": Faults(reorder=0.1, disconnect=0.02),
     "corrupt": Faults(corrupt=0.03),
     "delay": Faults(delay_ns={"XX.B": 6 * MINUTE}, disconnect=0.01),
+    "long-delay": Faults(delay_ns={"XX.A": 60 * MINUTE}, disconnect=0.01),
     "restart": Faults(restart=0.002),
     "wrap": Faults(wrap_after=150, disconnect=0.005),
 }
@@ -44,7 +45,8 @@ every_server = pytest.mark.parametrize(
 def test_every_record_arrives_once(site, kind, protocol, fault):
     async def main():
         async with Server(site.paths, faults=FAULTS[fault], behaviour=KINDS[kind]) as s:
-            return await Taker(quick(s, protocol=protocol), until_ns=END).finish()
+            settings = quick(s, protocol=protocol, max_wait="0.2s")
+            return await Taker(settings, until_ns=END).finish()
 
     taker = asyncio.run(main())
     assert sorted(taker.got) == sorted(site.records())
@@ -74,7 +76,7 @@ def test_all_faults_at_once_with_a_client_that_is_killed_again_and_again(
         got, positions = [], None
         faults = replace(ALL, seed=protocol)
         async with Server(site.paths, faults=faults, behaviour=KINDS[kind]) as server:
-            settings = quick(server, protocol=protocol)
+            settings = quick(server, protocol=protocol, max_wait="0.2s")
             for _ in range(10):
                 taker = Mortal(settings, positions=positions, until_ns=END)
                 with pytest.raises(Killed):

@@ -260,7 +260,7 @@ def test_the_pause_between_attempts_doubles_with_jitter_up_to_its_limit(monkeypa
         ({}, None),
         ({"ca_file": None}, "certificate is not trusted"),
         ({"password_env": "WRONG"}, "refused the login"),
-        ({"username": None, "password_env": None}, "refused every station"),
+        ({"username": None, "password_env": None}, "every station (ERROR UNAUTHORIZED"),
     ],
 )
 def test_tls_and_a_password(site, pem, changes, error, monkeypatch, caplog):
