@@ -1,5 +1,6 @@
 """A quick look at the strongest events: their band, their length and their number."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ from scipy import fft, ndimage
 
 from streamseis.advice.scene import PASSBAND, Scene
 from streamseis.channels import station_of
+from streamseis.methods.entropy import permutation_entropy
 from streamseis.methods.event_shape import bridged
 from streamseis.methods.lag_windows import band_gain
 
@@ -22,6 +24,7 @@ _TICK_S, _APART_S = 0.01, 3
 _LOUD, _SUDDEN = 15, 5
 _STRONGEST, _FEWEST = 30, 3
 _LONGEST_S = 20
+_ENTROPY_SAMPLES = 200
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Bursts:
     gains_db: list[float]
     #: How long the power stays above the noise and a hundredth of its peak.
     duration_s: float
+    #: How far permutation entropy falls in them, in units of its scatter.
+    entropy_sigmas: float
     count: int
 
     @property
@@ -117,6 +122,44 @@ def _duration_s(power: Floats, peak: int) -> float:
     return float(last - first + 1) * _TICK_S
 
 
+def _median(values: Iterable[float]) -> float:
+    return float(np.median([one for one in values if not np.isnan(one)] or np.nan))
+
+
+def _entropy_sigmas(trace: Floats, rate_hz: float, peak_s: float) -> float:
+    peak, before = round(peak_s * rate_hz), 30 * _ENTROPY_SAMPLES
+    first = max(peak - before, 0)
+    cut = trace[first : peak + 2 * _ENTROPY_SAMPLES]
+    if len(cut) < 8 * _ENTROPY_SAMPLES or np.isnan(cut).any():
+        return np.nan
+    entropy = permutation_entropy(cut, _ENTROPY_SAMPLES)
+    usual = np.median(entropy)
+    scatter = 1.48 * np.median(np.abs(entropy - usual)) + 1e-4
+    return float((usual - entropy[-2 * _ENTROPY_SAMPLES :].min()) / scatter)
+
+
+def _measured(
+    piece: Floats, rate_hz: float, powers: Floats, tick: int, moveout_s: float
+) -> tuple[Floats, float, float]:
+    """An event's peaks by octave, duration and entropy, as several channels have them.
+
+    The loudest channel alone would speak for what happens right beside a sensor.
+    """
+    near, reach = (round(span_s / _TICK_S) for span_s in (moveout_s, _LONGEST_S))
+    first = max(tick - near, 0)
+    around = powers[:, :, first : tick + near]
+    several = min(len(powers), 3 if len(powers) > 4 else 2)
+    peaks = np.sort(around.max(axis=2), axis=0)[-several]
+    octave, durations_s, sigmas = peaks.argmax(), [], []
+    for channel in around[:, octave].max(axis=1).argsort()[-several:]:
+        peak = first + int(around[channel, octave].argmax())
+        start = max(peak - reach, 0)
+        power = powers[channel, octave, start : peak + reach]
+        durations_s.append(_duration_s(power, peak - start))
+        sigmas.append(_entropy_sigmas(piece[channel], rate_hz, peak * _TICK_S))
+    return peaks, _median(durations_s), _median(sigmas)
+
+
 def look_at_events(scene: Scene, moveout_s: float) -> Bursts | None:
     """None if fewer than three events are seen."""
     channels = scene.central(_CHANNELS)
@@ -126,21 +169,19 @@ def look_at_events(scene: Scene, moveout_s: float) -> Bursts | None:
     octaves = [band for band in pairwise(_OCTAVES_HZ) if band[1] <= top_hz]
     if len(octaves) < 2:
         return None
-    events: list[tuple[float, Floats, int]] = []
-    reach, near = round(_LONGEST_S / _TICK_S), round(0.25 / _TICK_S)
+    events = []
     for piece in excerpt.pieces:
         powers = np.array([_powers(row, excerpt.rate_hz, octaves) for row in piece])
-        for tick in _peaks(powers, [*map(station_of, channels)], moveout_s):
-            loudest = powers[powers[:, :, tick].max(axis=1).argmax()]
-            first = max(tick - reach, 0)
-            around = loudest[:, first : tick + reach].copy()
-            events.append((float(loudest[:, tick].max()), around, tick - first))
+        ticks = _peaks(powers, [*map(station_of, channels)], moveout_s)
+        events += [
+            _measured(piece, excerpt.rate_hz, powers, tick, moveout_s) for tick in ticks
+        ]
     if len(events) < _FEWEST:
         return None
-    events.sort(key=lambda event: -event[0])
-    gains, durations_s = [], []
-    for _, around, tick in events[: min(max(len(events) // 2, _FEWEST), _STRONGEST)]:
-        gains.append(around[:, max(tick - near, 0) : tick + near].max(axis=1))
-        durations_s.append(_duration_s(around[around[:, tick].argmax()], tick))
+    events.sort(key=lambda event: -event[0].max())
+    strongest = events[: min(max(len(events) // 2, _FEWEST), _STRONGEST)]
+    gains, durations_s, sigmas = zip(*strongest, strict=True)
     gains_db = 10 * np.log10(np.maximum(np.median(gains, axis=0), 1))
-    return Bursts(octaves, gains_db.tolist(), float(np.median(durations_s)), len(gains))
+    return Bursts(
+        octaves, gains_db.tolist(), _median(durations_s), _median(sigmas), len(gains)
+    )

@@ -76,10 +76,13 @@ class Table:
             self.shortened[key] = value, reason
 
     def text(self) -> str:
-        if self.off:
-            lines = self.source.splitlines(keepends=True)
-            hidden = (line if line.startswith("#") else f"# {line}" for line in lines)
-            return comment(f"{OFF}: {self.off}") + "".join(hidden)
+        if not self.off:
+            return self._edited()
+        lines = self._edited().splitlines(keepends=True)
+        hidden = (line if line.startswith("#") else f"# {line}" for line in lines)
+        return comment(f"{OFF}: {self.off}") + "".join(hidden)
+
+    def _edited(self) -> str:
         changes = self.fitted | self.shortened
         if not changes:
             return self.source
@@ -154,7 +157,7 @@ class Draft:
         for name in present:
             self[name].off = reason
         if present:
-            self.notes.append(f"[{'] and ['.join(present)}] commented out: {reason}")
+            self.notes.append(f"commented out [{'], ['.join(present)}]: {reason}")
 
     def add(self, source: str, after: str | None = None) -> None:
         """Put in a paragraph, after a table or else at the end."""

@@ -33,7 +33,7 @@ def fit_arrays(draft: Draft, scene: Scene, bursts: Bursts | None) -> None:
     # Phases can be compared only where neighbours lie within half a wavelength.
     spacing_m = scene.spacing_m
     if 2 * spacing_m * band_hz[0] > location["velocity_m_s"][1]:
-        low_hz = rounding.down(_ROCK_M_S / (2 * spacing_m))
+        low_hz = min(rounding.down(_ROCK_M_S / (2 * spacing_m)), band_hz[0])
         apart = f"neighbours are {spacing_m:.0f} m apart"
         if low_hz < (bursts.band_hz[0] if bursts else image_hz[0]):
             reason = f"{apart}, too far to compare the phases of the events' waves"

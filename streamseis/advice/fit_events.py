@@ -2,13 +2,15 @@
 
 from streamseis.advice import rounding
 from streamseis.advice.bursts import Bursts, look_at_events
-from streamseis.advice.draft import Draft, Table
+from streamseis.advice.draft import FITTED, Draft, Table, comment, written
 from streamseis.advice.scene import Scene
 from streamseis.stages.families.layout import FIRST_ARRIVAL_M_S
 from streamseis.times import HOUR, MINUTE, SECOND, duration, format_duration
 
 #: The detectors' default for `max_moveout`.
 _USUAL_MOVEOUT_S = 0.5
+#: Entropy that falls by less in the strongest events would miss most others.
+_CLEAR_SIGMAS = 10
 #: Unrelated events look alike in a window with a lower time-bandwidth product.
 _LEAST_CYCLES = 30
 #: Events this many times shorter or longer than the preset's window call for another.
@@ -26,6 +28,11 @@ def fit_events(draft: Draft, scene: Scene) -> Bursts | None:
             "too few events were seen to fit bands and lengths to them; run init "
             "again on data that hold some"
         )
+    if bursts and "stalta" not in draft and bursts.entropy_sigmas < _CLEAR_SIGMAS:
+        reason = "the strongest events seen barely lower the entropy of this noise"
+        table = f"[stalta]\nband_hz = {written(bursts.band_hz)}\n"
+        draft.add(comment(f"{FITTED}: added, as {reason}") + table, after="entropy")
+        draft.notes.append(f"added [stalta]: {reason}")
     for name in ("stalta", "entropy"):
         if name in draft and moveout_s > _USUAL_MOVEOUT_S:
             moveout = rounding.seconds(min(rounding.up(moveout_s), 10))
@@ -35,7 +42,6 @@ def fit_events(draft: Draft, scene: Scene) -> Bursts | None:
         _fit_entropy(draft["entropy"], scene)
     if "families" in draft:
         _fit_families(draft, scene, bursts)
-    if "stalta" in draft:
         _fit_stalta(draft, scene)
     if scene.length_ns is not None:
         _shorten(draft, scene, scene.length_ns)
@@ -92,8 +98,9 @@ def _fit_stalta(draft: Draft, scene: Scene) -> None:
     _fit_quorum(stalta, scene)
     band_hz = rounding.band_below(stalta["band_hz"], scene.top_hz)
     stalta.fit("band_hz", band_hz, scene.too_slow)
-    if "band_hz" in families.fitted and families["band_hz"][1] != band_hz[1]:
-        band_hz = families["band_hz"]
+    own_hz = families["band_hz"]
+    if own_hz != rounding.band_below(families.preset["band_hz"], scene.top_hz):
+        band_hz = own_hz
         stalta.fit("band_hz", band_hz, "as in [families]")
     windows_s = [[duration(one) / SECOND for one in pair] for pair in stalta["windows"]]
     slower = 1.5 / band_hz[1] / min(short_s for short_s, _ in windows_s)

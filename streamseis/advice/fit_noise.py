@@ -17,6 +17,8 @@ _LIKE_STUDY = 2
 _OCTAVES_HZ = (0.1, 0.2, 0.5, 1, 2, 4, 8, 16, 32, 64, 128)
 #: What a stack should reach in a band, and in the late half of a coda.
 _GOOD_CC, _LATE_CC = 0.8, 0.7
+#: So many stacks should fit into the data, end to end.
+_STACKS = 6
 
 
 class Choice(NamedTuple):
@@ -43,6 +45,11 @@ def fit_noise(draft: Draft, scene: Scene) -> None:
         correlation.fit("whiten_hz", whiten_hz, scene.too_slow)
         _point_rules(draft, kept[-1][0], 1)
     _shorten(draft, scene)
+    if choice and not dvv.off:
+        low, high = dvv["bands_hz"][0][0], dvv["bands_hz"][-1][1]
+        draft.notes.append(
+            f"dv/v is measured at {low:g} to {high:g} Hz: {choice.reason}"
+        )
 
 
 def _choose(draft: Draft, scene: Scene, between: bool) -> Choice | None:
@@ -56,8 +63,8 @@ def _choose(draft: Draft, scene: Scene, between: bool) -> Choice | None:
     alike = 1 / _LIKE_STUDY**2 < scale < _LIKE_STUDY
     alike &= dvv["bands_hz"][0][1] <= scene.top_hz
     stack_ns = dvv.span_ns("stack")
-    if scene.lacks(4 * stack_ns):
-        stack_ns = (scene.length_ns or 0) // 4
+    if scene.lacks(_STACKS * stack_ns):
+        stack_ns = (scene.length_ns or 0) // _STACKS
 
     if look := look_at_noise(scene, between):
         band_hz = low, min(high, scene.top_hz)
@@ -67,10 +74,10 @@ def _choose(draft: Draft, scene: Scene, between: bool) -> Choice | None:
         for span_ns in (stack_ns, 4 * stack_ns):
             if choice := _from_data(look, scene.top_hz, direct_s, span_ns):
                 if span_ns > stack_ns:
-                    reason = "the noise does not repeat well enough in less"
-                    dvv.fit("stack", format_duration(4 * dvv.span_ns("stack")), reason)
+                    reason = "the noise does not repeat well enough in a shorter one"
+                    dvv.fit("stack", format_duration(span_ns), reason)
                 return choice
-            if scene.lacks(16 * dvv.span_ns("stack")):
+            if scene.lacks(4 * _STACKS * dvv.span_ns("stack")):
                 break
     draft.notes.append(
         (
@@ -143,7 +150,6 @@ def _apply(draft: Draft, scene: Scene, choice: Choice) -> None:
         lag = rounding.seconds(rounding.up(1.25 * end_s))
         correlation.fit("max_lag", lag, "beyond the end of dvv.coda")
     _point_rules(draft, choice.bands_hz[0][0], shrunk)
-    draft.notes.append(f"dv/v is measured from {low:g} to {high:g} Hz: {choice.reason}")
 
 
 def _point_rules(draft: Draft, best_hz: float, shrunk: float) -> None:
@@ -160,7 +166,10 @@ def _point_rules(draft: Draft, best_hz: float, shrunk: float) -> None:
 
 
 def _shorten(draft: Draft, scene: Scene) -> None:
-    """Twelve windows, four stacks and two references are to fit into the data."""
+    """Twelve windows and six stacks are to fit, and the reference takes three quarters.
+
+    A stack that is much of its own reference would resemble it even if all were noise.
+    """
     if scene.length_ns is None:
         return
     correlation, dvv = draft["correlation"], draft["dvv"]
@@ -170,11 +179,16 @@ def _shorten(draft: Draft, scene: Scene) -> None:
         least_ns = max(4 * correlation.span_ns("max_lag"), 2 * longest_period_ns)
         window_ns = rounding.span_within(scene.length_ns / 12, least_ns)
         correlation.shorten("window", format_duration(window_ns), scene.too_short)
+    if scene.lacks(_STACKS * window_ns):
+        reason = f"{scene.too_short}, under {_STACKS} windows; see init --duration"
+        return draft.switch_off(reason, "dvv")
     rules = draft.rules_on("dvv")
-    spans = [(dvv, "stack", 4), (dvv, "reference", 2)]
+    spans = [(dvv, "stack", _STACKS), (dvv, "reference", 4 / 3)]
     spans += [(rule, "change_over", 4) for rule in rules]
     spans += [(rule, "persist", 12) for rule in rules]
     for table, key, times in spans:
         if scene.lacks(times * table.span_ns(key)):
-            span_ns = max(scene.length_ns // times // window_ns, 1) * window_ns
+            span_ns = (
+                max(int(scene.length_ns / window_ns / times + 1e-3), 1) * window_ns
+            )
             table.shorten(key, format_duration(span_ns), scene.too_short)

@@ -18,18 +18,16 @@ from streamseis.ingest.tables import read_table
 from streamseis.times import SECOND
 
 _MB = 1e6
-#: Python with NumPy, SQLite and our own code; then what each table adds to that.
-_BASE_BYTES = 75 * _MB
-_TABLE_BYTES = {
-    "correlation": 25 * _MB,
-    "families": 25 * _MB,
-    "location": 25 * _MB,
-}
+#: Python with NumPy, SQLite and our own code; and with the parts of SciPy in use.
+_BASE_BYTES, _SCIPY_BYTES = 60 * _MB, 25 * _MB
+_WITHOUT_SCIPY = {"health", "alerts", "stalta", "entropy", "events"}
 _PUBLISHER_BYTES = 15 * _MB
 #: Decoded records that wait to be read.
 _CHANNEL_BYTES = 1.5 * _MB
 #: A step holds the samples that it reads this many times over.
 _WORKING_COPIES = 3
+#: Checkpoints and growing search tables copy the catalogues.
+_CATALOGUE_COPIES = 2.5
 _SAMPLE_BYTES = 4
 _ASSUMED_HZ, _ASSUMED_STATIONS = 500.0, 4
 
@@ -56,12 +54,12 @@ def memory_for(
     config: Config, stages: Sequence[Stage[Any]], rates_hz: Mapping[str, float]
 ) -> Memory:
     rates_hz = {c: hz for c, hz in rates_hz.items() if SLOWEST_HZ <= hz <= FASTEST_HZ}
-    fixed = _BASE_BYTES + sum(_TABLE_BYTES.get(name, 0) for name in config.sections)
+    fixed = _BASE_BYTES + _SCIPY_BYTES * bool(config.sections.keys() - _WITHOUT_SCIPY)
     fixed += _PUBLISHER_BYTES * sum(map(bool, (config.influxdb, config.mqtt)))
     first = fixed + sum(_buffer_bytes(stages, *pair) for pair in rates_hz.items())
-    first += _WORKING_COPIES * max(_step_bytes(stage, rates_hz) for stage in stages)
+    first += max(_step_bytes(stage, rates_hz) for stage in stages)
     first += _stack_bytes(config, rates_hz)
-    return Memory(fixed, first, first + _catalogue_bytes(config, rates_hz))
+    return Memory(fixed, first, first + catalogue_bytes(config, rates_hz))
 
 
 def _buffer_bytes(stages: Sequence[Stage[Any]], channel: str, rate_hz: float) -> float:
@@ -73,9 +71,13 @@ def _buffer_bytes(stages: Sequence[Stage[Any]], channel: str, rate_hz: float) ->
 
 
 def _step_bytes(stage: Stage[Any], rates_hz: Mapping[str, float]) -> float:
-    """Of the samples of one step. What lies before and after it is read in parts."""
+    """The samples that one step may read, with the copies that it works on."""
+    worked_ns = _WORKING_COPIES * stage.needs.step_ns
     return sum(
-        _SAMPLE_BYTES * (need.stream.rate_hz or rate_hz) * stage.needs.step_ns / SECOND
+        _SAMPLE_BYTES
+        * (need.stream.rate_hz or rate_hz)
+        * (need.before_ns + worked_ns + need.after_ns)
+        / SECOND
         for need in stage.needs.samples
         for channel, rate_hz in rates_hz.items()
         if stage.selects(channel) and not obstacle(need.stream, rate_hz)
@@ -95,7 +97,7 @@ def _stack_bytes(config: Config, rates_hz: Mapping[str, float]) -> float:
     return pairs * windows * (_SAMPLE_BYTES * 2 * correlation.recipe.lags + 500)
 
 
-def _catalogue_bytes(config: Config, rates_hz: Mapping[str, float]) -> float:
+def catalogue_bytes(config: Config, rates_hz: Mapping[str, float]) -> float:
     """Events that wait for a repeat, families, and the events in the bins of `cwi`."""
     if not (families := config.sections.get("families")):
         return 0
@@ -114,4 +116,4 @@ def _catalogue_bytes(config: Config, rates_hz: Mapping[str, float]) -> float:
     samples += families.max_families * (3 * cut + 4 * layout.frame.size)
     if cwi := config.sections.get("cwi"):
         samples += cwi.max_families * (2 * cwi.events_per_bin + 20) * cut
-    return _SAMPLE_BYTES * samples * len(rates_hz)
+    return _CATALOGUE_COPIES * _SAMPLE_BYTES * samples * len(rates_hz)

@@ -1,6 +1,5 @@
 """What a configuration will run, when its first results are due, and in what memory."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -69,11 +68,9 @@ def _stage_lines(
     span_ns: tuple[int, int] | None,
     warnings: list[str],
 ) -> Iterator[str]:
-    sections = defaultdict(list)
-    for one in planned:
-        sections[one.section].append(one.stage)
     rows = [("Stage", "First result", "Tables")]
-    for name, stages in sections.items():
+    for name in config.sections:
+        stages = [one.stage for one in planned if one.section == name]
         tables = {kind.table: None for s in stages for kind in s.makes if kind.table}
         waits_ns = [
             stage.first_result_ns()
@@ -135,7 +132,7 @@ def _memory_lines(
     if assumed:
         each = (memory.most_bytes - memory.fixed_bytes) / len(rates_hz) / _MB
         yield (
-            f"  This assumes {len(rates_hz)} channels at {max(rates_hz.values()):g} Hz, "
-            f"which take {each:.2g} MB each. Name the data, or\n"
+            f"  This assumes {len(rates_hz)} channels at {max(rates_hz.values()):g} Hz"
+            f", which take {each:.2g} MB each. Name the data, or\n"
             "  add --connect, to go by the real channels."
         )

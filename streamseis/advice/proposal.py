@@ -8,13 +8,14 @@ from pathlib import Path
 from streamseis.advice.draft import FITTED, OFF, SHORTENED, Draft, comment, written
 from streamseis.advice.fit_arrays import fit_arrays
 from streamseis.advice.fit_events import fit_events
+from streamseis.advice.fit_limits import fit_limits
 from streamseis.advice.fit_noise import fit_noise
 from streamseis.advice.positions import find_stations
 from streamseis.advice.scene import Scene
 from streamseis.advice.selection import Selection, choose_channels, patterns_for
 from streamseis.advice.survey import Survey
 from streamseis.channels import is_vertical, matches, station_of
-from streamseis.config import parse_config
+from streamseis.config import Config, parse_config
 from streamseis.config.building import plan_stages
 from streamseis.config.fitting import MAX_CHANNELS, check_fit, some
 from streamseis.config.presets import preset_text
@@ -24,7 +25,10 @@ from streamseis.runner.span import data_span, joined
 from streamseis.settings.fields import EVERY_CHANNEL
 from streamseis.site import Site
 from streamseis.stages import IMPLIED, MODULES
+from streamseis.times import SECOND, roughly
 
+_STAGE_TABLES = [name for name in MODULES if name != "alerts"]
+_CONTINUOUS_NS = 15 * SECOND
 _FILE = Path("config.toml")
 _PLAIN_FOLDERS = ("data", "sds", "archive", "mseed", "miniseed", "waveforms", "raw")
 
@@ -66,6 +70,13 @@ def propose(request: Request, survey: Survey, report: Callable[[str], None]) -> 
     """The text of a configuration that passes `check` on the source."""
     draft = Draft(preset_text(request.preset))
     scene = _fit_site(draft, request, survey)
+    longest_ns = max(extent.end_ns - extent.start_ns for extent in survey.extents)
+    if longest_ns < _CONTINUOUS_NS and not (survey.live or request.length_ns):
+        reason = (
+            f"no record lasts over {roughly(longest_ns)}, and this takes continuous "
+            "data; for single gathers there is `streamseis image`"
+        )
+        draft.switch_off(reason, *_STAGE_TABLES)
     if "dvv" in draft:
         fit_noise(draft, scene)
     if "stalta" in draft or "entropy" in draft:
@@ -75,13 +86,21 @@ def propose(request: Request, survey: Survey, report: Callable[[str], None]) -> 
     servers = _SEEDLINK.format(servers=written(request.servers))
     draft.add(servers if request.servers else _LIVE_EXAMPLE, after="site")
     draft.add(_PUBLISHING)
-    draft.notes += _prove(draft, survey)
+    fit_limits(draft, scene, _prove(draft, survey)[0])
+    draft.notes += _prove(draft, survey)[1]
+    if not any(name in draft for name in _STAGE_TABLES):
+        draft.notes.append("only the channels' health is left to monitor")
 
     legend = (
         f"The preset {request.preset}, fitted by `streamseis init`. Its changes are "
         f"marked '{FITTED}:', '{OFF}:' or '{SHORTENED}:'."
     )
-    cut = [f"{table.name}.{key}" for table in draft.tables for key in table.shortened]
+    cut = [
+        f"{table.name}.{key}"
+        for table in draft.tables
+        if not table.off
+        for key in table.shortened
+    ]
     if cut:
         undo = (
             "For a longer run, put back the values in the comments marked "
@@ -178,7 +197,7 @@ def _fit_stations(draft: Draft, request: Request, stations: set[str]) -> Site:
     return site
 
 
-def _prove(draft: Draft, survey: Survey) -> list[str]:
+def _prove(draft: Draft, survey: Survey) -> tuple[Config, list[str]]:
     """Comment out whatever `check` would refuse, and give its warnings."""
     while True:
         try:
@@ -191,24 +210,16 @@ def _prove(draft: Draft, survey: Survey) -> list[str]:
             if not _give_up(draft, problem):
                 raise InputError(problem) from None
         else:
-            break
-    if not any(name in draft for name in MODULES if name not in ("alerts", "events")):
-        draft.notes.append("only the channels' health is left; try another preset")
-    return [warning.removeprefix(f"{_FILE}: ") for warning in warnings]
+            return config, [line.removeprefix(f"{_FILE}: ") for line in warnings]
 
 
 def _give_up(draft: Draft, problem: str) -> bool:
     """Comment out the table that an error names, with those that imply it."""
-    name, number = re.findall(r"^\[?(\w*)(?:\[(\d+)\])?", problem)[0]
-    if name == "alerts" and "alerts" in draft:
-        rules = draft.all("alerts")
-        named = [rule for rule in rules if rule["name"] in problem]
-        rule = rules[int(number) - 1] if number else (named or rules)[0]
-        absent = ".table" in problem
-        rule.off = (
-            f"no stage that runs here makes {rule['table']}" if absent else problem
-        )
-        return True
+    for rule in draft.all("alerts"):
+        if f"rule {rule['name']}" in problem:
+            rule.off = f"the stage that makes {rule['table']} does not run here"
+            return True
+    name = re.findall(r"\w*", problem.removeprefix("["))[0]
     names = [one for one in (name, *IMPLIED.get(name, ())) if one in draft]
     if name not in MODULES or not names:
         return False

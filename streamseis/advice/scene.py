@@ -57,7 +57,7 @@ class Scene:
 
     def lacks(self, needed_ns: float) -> bool:
         """Whether the run is shorter than some span."""
-        return self.length_ns is not None and self.length_ns < needed_ns
+        return self.length_ns is not None and self.length_ns < 0.999 * needed_ns
 
     @cached_property
     def stations(self) -> list[str]:
@@ -147,4 +147,5 @@ class Scene:
             (times_ns[k], times_ns[k + 1])
             for k in np.flatnonzero(running[:-1] >= most - most // 3)
         ]
-        return max(joined(spans), key=lambda span: span[1] - span[0], default=(0, 0))
+        spans = joined(spans, MINUTE)
+        return max(spans, key=lambda span: span[1] - span[0], default=(0, 0))

@@ -107,4 +107,8 @@ def patterns_for(chosen: Collection[str], others: Collection[str]) -> list[str]:
         wider = (f"{place}.{one}" for one in codes for place in places)
         harmless = (p for p in wider if not any(matches(c, [p]) for c in others))
         patterns.append(next(harmless, name.upper()))
+    for pattern in list(patterns):
+        rest = [one for one in patterns if one != pattern]
+        if all(matches(name, rest) for name in chosen if matches(name, [pattern])):
+            patterns = rest
     return patterns

@@ -2,6 +2,7 @@
 
 import asyncio
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -60,13 +61,26 @@ def survey_archive(paths: Sequence[Path], report: Callable[[str], None]) -> Surv
                 archive.files(), channels.__contains__, report
             ).read
 
-        survey = Survey(archive.extents(), open_)
+        survey = Survey(_stretches(archive), open_)
     if not survey.extents:
         names = ", ".join(map(str, paths[:3]))
         raise InputError(
             f"found no waveforms in {names}; name miniSEED files or folders"
         )
     return survey
+
+
+def _stretches(archive: Archive) -> list[Extent]:
+    """Unlike the archive's own extents, these leave out the gaps between files."""
+    spans = defaultdict(list)
+    for file in archive.files():
+        for extent in file.extents:
+            spans[extent.channel, extent.rate_hz].append(extent[2:])
+    return [
+        Extent(*key, *span)
+        for key in sorted(spans)
+        for span in joined(spans[key], SECOND)
+    ]
 
 
 def _sampled(sample: Sample, report: Callable[[str], None]) -> Survey:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streamseis.engine.stage import Needs, Stage, Step, Waiting
+from streamseis.errors import SettingError
 from streamseis.rows import Row, Schema, Withdrawal
 from streamseis.segment import Extent
 from streamseis.stages.alerts.rows import Alert
@@ -77,7 +78,10 @@ class Watch(Stage[State]):
 
     def check_tables(self, schemas: Mapping[str, Schema]) -> None:
         """Raise `SettingError` if the rule names a table or column not among these."""
-        self.rule.check_against(schemas)
+        try:
+            self.rule.check_against(schemas)
+        except SettingError as error:
+            raise SettingError(f"alerts.{error.key}", *error.args[1:]) from None
 
     def check(self, extents: Sequence[Extent]) -> Iterable[str]:
         return self.warnings
