@@ -10,7 +10,7 @@ import tracemalloc
 import pytest
 
 from streamseis.errors import SettingError
-from streamseis.harness.server import Behaviour, Server
+from streamseis.harness.server import Behaviour, Faults, Server
 from streamseis.ingest.records import read_header
 from streamseis.ingest.seedlink import intake
 from streamseis.times import SECOND, to_datetime
@@ -281,6 +281,21 @@ def test_tls_and_a_password(site, pem, changes, error, monkeypatch, caplog):
     assert set(taker.got) == (set() if error else site.records())
     assert error in taker.link.last_error if error else not taker.link.last_error
     assert "s3cret" not in caplog.text + repr(taker.link) + repr(taker.saved())
+
+
+def test_a_live_tls_link_that_keeps_dropping(site, pem, caplog):
+    behaviour = Behaviour(certificate=pem[0], key=pem[1])
+    faults = Faults(disconnect=0.01, restart=0.005)
+
+    async def main():
+        async with Server(
+            site.paths, speed=1000, behaviour=behaviour, faults=faults
+        ) as server:
+            return await Taker(quick(server, ca_file=pem[0]), until_ns=END).finish()
+
+    assert set(asyncio.run(main()).got) == site.records()
+    gc.collect()
+    assert not [record for record in caplog.records if record.name == "asyncio"]
 
 
 def test_a_token_goes_only_to_the_server_that_may_see_it(site, tmp_path, caplog):
