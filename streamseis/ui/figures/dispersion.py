@@ -30,7 +30,8 @@ def draw_dispersion(
             modes.velocity_m_s,
             s=1 + 14 * modes.surface_uz,
             c="tab:red",
-            linewidths=0,
+            edgecolors="w",
+            linewidths=0.25,
             label="model's modes",
         )
     if ridge is not None:

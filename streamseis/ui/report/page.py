@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 import time
 from importlib import resources
 from pathlib import Path
@@ -34,6 +35,7 @@ from streamseis.ui.report.sections import (
 from streamseis.ui.report.sheet import styled
 from streamseis.ui.report.view import View
 
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 #: In the page's order: the module, its title, and the tables that it is about.
 _SECTIONS = (
     (alerts, "Alerts", {"alerts", "health"}),
@@ -109,7 +111,7 @@ def _shown(value: Any) -> Any:
     """Every text on the page: without secrets or control codes, and escaped."""
     if isinstance(value, Markup) or not isinstance(value, str):
         return value
-    return "\n".join(map(wording.printable, masked(value).split("\n")))
+    return _CONTROLS.sub("?", masked(value))
 
 
 def _prose(text: str) -> Markup:

@@ -1,7 +1,5 @@
 """The configuration that made the results, and how it has changed."""
 
-import tomllib
-
 import tomlkit
 
 from streamseis.store.reader import Values
@@ -14,8 +12,7 @@ _MOST_CHANGES = 200
 
 def configuration(view: View) -> str:
     """Without its comments, which may hold anything, such as an old password."""
-    text = view.config.get("text", "").removeprefix("\ufeff")
-    return tomlkit.dumps(tomllib.loads(text))
+    return tomlkit.dumps(view.tables)
 
 
 def changes(view: View) -> list[Values]:

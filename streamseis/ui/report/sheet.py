@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from streamseis.times import DAY
 from streamseis.ui.figures.curves import pin_flagged
 from streamseis.ui.report.view import View
-from streamseis.ui.wording import printable
+from streamseis.ui.wording import moment, printable
 
 #: Inches. All time axes have the same ends, so that they line up down the page.
 WIDTH, _LEFT, _RIGHT, _BETWEEN, _BELOW = 10.0, 1.35, 1.75, 0.26, 0.45
@@ -32,7 +32,7 @@ _STYLE = {
     "axes.formatter.useoffset": False,
     "axes.linewidth": 0.6,
     "legend.fontsize": 7.5,
-    "legend.frameon": False,
+    "legend.edgecolor": "none",
     "grid.color": "0.9",
     "grid.linewidth": 0.5,
     "axes.axisbelow": True,
@@ -70,7 +70,8 @@ def blank(height: float, layout: Any = "constrained") -> Figure:
 
 
 def png_of(figure: Figure) -> bytes:
-    for axis in (one for axes in figure.axes for one in (axes.xaxis, axes.yaxis)):
+    every = [one for axes in figure.axes for one in (axes, *axes.child_axes)]
+    for axis in (one for axes in every for one in (axes.xaxis, axes.yaxis)):
         # The usual labels of a logarithmic axis are written in mathtext.
         if isinstance(axis.get_major_formatter(), ticker.LogFormatter):
             low, high = sorted(axis.get_view_interval())
@@ -115,7 +116,9 @@ class Sheet:
         **colours: Any,
     ) -> None:
         """Rows of cells: named, from the top; or else rising between two values."""
-        cells = np.ma.masked_invalid(cells)
+        # Smoothing, which many rows need, must not blur one bin into the next.
+        widened = -(-1200 // len(edges_ns)) if ends else 1
+        cells = np.ma.masked_invalid(np.repeat(cells, widened, axis=1))
         days = edges_ns.start / DAY, (edges_ns[-1] + edges_ns.step) / DAY
         image = axes.imshow(
             cells,
@@ -148,10 +151,11 @@ class Sheet:
             self._legend(axes, told)
             locator = dates.AutoDateLocator(minticks=4, maxticks=10)
             axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            formatter = dates.ConciseDateFormatter(locator, show_offset=False)
+            axes.xaxis.set_major_formatter(formatter)
             if axes is not self._panels[-1][0]:
                 axes.xaxis.set_major_formatter(ticker.NullFormatter())
-        axes.set_xlabel("time (UTC)")
+        axes.set_xlabel(f"time (UTC), from {moment(self._view.start_ns)[:16]}")
         return png_of(self._figure)
 
     def _mark(self, axes: Axes, table: str) -> None:
@@ -183,4 +187,5 @@ class Sheet:
                 handletextpad=0.5,
                 labelspacing=0.25,
                 borderaxespad=0,
+                frameon=False,
             )

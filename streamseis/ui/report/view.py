@@ -1,5 +1,6 @@
 """A store as one report sees it: a span of time, and what applies to all figures."""
 
+import tomllib
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby, islice, pairwise
@@ -42,6 +43,8 @@ class View:
         self.reader, self.layers = reader, layers
         self.condition = assess(reader)
         self.config = reader.fact("config", {})
+        #: The configuration as it was written.
+        self.tables = tomllib.loads(self.config.get("text", "").removeprefix("\ufeff"))
         self.schemas = reader.schemas()
         self.recipes = [one for one in reader.recipes() if one.kind == "stage"]
         #: The rows to read.

@@ -2,6 +2,8 @@
 
 from collections import defaultdict, deque
 
+import numpy as np
+
 from streamseis.store.reader import Values
 from streamseis.times import DAY
 from streamseis.ui.figures.curves import COLOURS
@@ -35,7 +37,7 @@ def fill(view: View, section: Section) -> None:
     changes = raised = 0
 
     def close(since: Values, end_ns: int) -> None:
-        if end_ns > view.start_ns:
+        if end_ns > view.start_ns or since["time"] >= view.asked_ns[0]:
             bar = since["time"] / DAY, (end_ns - since["time"]) / DAY
             bars[since["rule"], since["severity"]].append(bar)
 
@@ -55,8 +57,12 @@ def fill(view: View, section: Section) -> None:
         "its end."
     )
     if not bars:
-        section.headline = "No alert was raised."
-        section.remarks.append("No alert stood in this span.")
+        section.headline = ""
+        section.remarks.append(
+            "No alert stood in this span."
+            if view.tables.get("alerts")
+            else "No alert rule is configured, and the station raised none of its own."
+        )
         return
     rules, sheet = sorted({rule for rule, _ in bars}), Sheet(view)
     notes = [f"The first {_MOST_RULES} of {len(rules)} rules."] * (
@@ -69,16 +75,20 @@ def fill(view: View, section: Section) -> None:
             colour, height = _LOOKS.get(severity, _CRITICAL)
             across = rules.index(rule) - height / 2, height
             axes.broken_barh(spans, across, color=colour, lw=1, label=severity)
+            # The dot keeps a short alert, or one at the very end, in sight.
+            days = np.clip([day for day, _ in spans], *axes.get_xlim())
+            level = np.full(len(days), rules.index(rule))
+            axes.plot(days, level, "k.", ms=3, clip_on=False)
     axes.set_yticks(range(len(rules)), [short(rule, 21) for rule in rules], size=7.5)
     axes.set_ylim(len(rules) - 0.4, -0.6)
     if len(rows) < changes:
         notes.append(f"The CSV file has the last {len(rows):,} of {changes:,} changes.")
     earlier = [row for row in standing.values() if row["time"] < view.asked_ns[0]]
     written = [view.written("alerts", row) for row in (*earlier, *rows)]
-    caption = "When each rule stood raised, for any of its series."
+    caption = "When each rule stood raised, for any of its series, from each dot on."
     section.parts.append(
         Figure("Alerts", sheet.png(), caption, [download("alerts", written)], notes)
     )
     last = [listed(row) for row in reversed([*earlier, *rows][-_MOST_LISTED:])]
-    title = f"The last {counted(len(last), 'change')} of state"
+    title = "Changes of state" + f", the last {len(last)}" * (len(last) < changes)
     section.parts.append(Table(title, last, folded=len(last) > 8))

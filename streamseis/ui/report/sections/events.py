@@ -9,6 +9,7 @@ from streamseis.ui.report.parts import Figure, Section, by_bin, counted
 from streamseis.ui.report.sections import imported
 from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
+from streamseis.ui.wording import moment
 
 _RATES = ["events_per_hour", "events", "rejected", "coverage"]
 _MOST_RATES = 9000
@@ -27,9 +28,16 @@ def _rates(view: View, section: Section) -> Figure:
     if view.has("event_rates"):
         rates = read_curve(view, "event_rates", {}, _RATES)
         section.headline = (
-            f"{counted(int(rates['events'].sum()), 'event')} in the finished windows; "
+            f"{counted(int(rates['events'].sum()), 'event')} counted, "
             f"{counted(int(rates['rejected'].sum()), 'trigger')} rejected."
         )
+        if len(measured := rates.rows[rates.good]) > 1:
+            peak = measured[measured["events_per_hour"].argmax()]
+            section.headline += (
+                f" The rate peaked at {peak['events_per_hour']:,.0f} per hour "
+                f"({moment(int(peak['time']))[:16]}); it was last "
+                f"{measured['events_per_hour'][-1]:,.0f}."
+            )
         step_ns = view.step_ns(
             "event_rates", view.length_ns("events", "rate_window", 1)
         )
@@ -40,7 +48,8 @@ def _rates(view: View, section: Section) -> Figure:
         ends = np.minimum(days + step_ns / DAY, np.r_[days[1:], np.inf])
         heights = np.where(good, rates["events_per_hour"], 0)
         steps = np.c_[heights, np.zeros(len(days))].ravel()[:-1]
-        axes.stairs(steps, np.c_[days, ends].ravel(), fill=True, color=COLOURS[0])
+        looks = {"fc": COLOURS[5], "ec": COLOURS[0], "lw": 0.4}
+        axes.stairs(steps, np.c_[days, ends].ravel(), fill=True, **looks)
         if not good.all():
             axes.broken_barh(
                 np.c_[days, ends - days][~good].tolist(),

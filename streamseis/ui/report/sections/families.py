@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 
 from streamseis.store.reader import Values
-from streamseis.times import format_time, roughly
+from streamseis.times import DAY, format_time, roughly
 from streamseis.ui.figures.curves import COLOURS
 from streamseis.ui.report.parts import (
     Figure,
@@ -56,9 +57,14 @@ def _timeline(
         )
     cells, sheet = np.array([*rows.values()], float), Sheet(view)
     axes = sheet.panel("detections", height=max(1.1, 0.13 * len(rows)))
-    scale = {"cmap": "viridis", "norm": LogNorm(1, max(cells.max(), 2))}
+    blues = ListedColormap(colormaps["Blues"](np.linspace(0.4, 1, 64)))
+    scale = {"cmap": blues, "norm": LogNorm(1, max(cells.max(), 5))}
     label = f"events in {roughly(edges.step)}"
     sheet.raster(axes, edges, np.where(cells, cells, np.nan), label, [*rows], **scale)
+    axes = sheet.panel("detections", "events so far", "the largest families")
+    days = np.array([*edges, edges[-1] + edges.step]) / DAY
+    for name, colour in zip(largest, COLOURS, strict=False):
+        axes.plot(days, np.r_[0, counts[name].cumsum()], c=colour, lw=1.1, label=name)
     sizes = download(
         "families",
         ({"family": name, "occurrences": int(counts[name].sum())} for name in largest),

@@ -1,6 +1,7 @@
 """dv/v from noise, with its quality, and what the snow model predicts."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,7 +24,7 @@ from streamseis.ui.report.view import View
 from streamseis.ui.wording import moment
 
 _MOST_BANDS, _MOST_ROWS = 8, 45
-_DVV = ["dvv_percent", "error_percent", "cc", "clock_shift_s", "coverage"]
+_DVV, _CC = ["dvv_percent", "error_percent", "coverage"], ["cc", "clock_shift_s"]
 _SNOW = ["predicted_percent", "measured_percent", "low_percent", "high_percent"]
 
 Band = tuple[float, float]
@@ -78,12 +79,11 @@ class _Choice:
 def fill(view: View, section: Section) -> None:
     if view.has("dvv"):
         choice = _Choice(view, "dvv", len(COLOURS))
-        curves = read_curves(view, "dvv", choice.keys, _DVV)
         section.headline = _headline(view)
-        section.parts.append(_change(view, choice, curves))
+        section.parts.append(_change(view, choice))
         if choice.all_pairs > len(choice.pairs):
             section.parts.append(_every_pair(view))
-        section.parts.append(_quality(view, choice, curves))
+        section.parts.append(_quality(view, choice))
     if view.has("snow_dvv"):
         section.parts.append(_snow(view))
     if view.has("correlations"):
@@ -97,7 +97,7 @@ def _headline(view: View) -> str:
     last_ns = int(max(bins[()].values()))
     rows = list(view.reader.rows("dvv", last_ns, last_ns + 1, quality="ok"))
     medians = [
-        f"{np.median([r['dvv_percent'] for r in rows if band_of(r) == band]):+.2f} % "
+        f"{np.median([r['dvv_percent'] for r in rows if band_of(r) == band]):+.2f}\N{NO-BREAK SPACE}% "
         f"at {band_name(band)}"
         for band in evenly(sorted({*map(band_of, rows)}), _MOST_BANDS)
     ]
@@ -108,8 +108,8 @@ def _headline(view: View) -> str:
     )
 
 
-def _change(view: View, choice: _Choice, curves: Sequence[Curve]) -> Figure:
-    sheet = Sheet(view)
+def _change(view: View, choice: _Choice) -> Figure:
+    sheet, curves = Sheet(view), read_curves(view, "dvv", choice.keys, _DVV)
     for axes, curve in choice.panels(sheet, curves, "dvv", "dv/v (%)", 1.35):
         curve.draw(axes, error="error_percent", **choice.style(curve))
     downloads, notes = imported.beside(view, sheet, imported.WEATHER)
@@ -135,15 +135,16 @@ def _change(view: View, choice: _Choice, curves: Sequence[Curve]) -> Figure:
     )
 
 
-def _quality(view: View, choice: _Choice, curves: Sequence[Curve]) -> Figure:
-    sheet = Sheet(view)
-    for axes, curve in choice.panels(sheet, curves, "dvv", "cc", 0.8):
+def _quality(view: View, choice: _Choice) -> Figure:
+    sheet, curves = Sheet(view), read_curves(view, "dvv", choice.keys, _CC)
+    for axes, curve in (panels := choice.panels(sheet, curves, "dvv", "cc", 0.8)):
         curve.draw(axes, "cc", **choice.style(curve))
-        if (least := view.setting("dvv", "min_cc")) is not None:
-            axes.axhline(least, c="k", ls=":", lw=0.9, label="min_cc")
         lowest, day = np.nanmin([1, *curve["cc"]]), axes.get_xlim()[0]
         axes.update_datalim([(day, lowest), (day, 1)])
         axes.autoscale_view(scalex=False)
+    if (least := view.setting("dvv", "min_cc")) is not None:
+        for axes in dict(panels):
+            axes.axhline(least, c="k", ls=":", lw=0.9, label="min_cc")
     if timed := [c for c in curves if np.isfinite(c["clock_shift_s"]).any()]:
         band = band_of(timed[-1].key)
         title = f"clock shift, {band_name(band)}"
@@ -155,10 +156,8 @@ def _quality(view: View, choice: _Choice, curves: Sequence[Curve]) -> Figure:
         "falls, the waveform has changed, and dv/v is less sure. A clock shift is "
         "positive when the pair's second station is late."
     )
-    notes = [*choice.notes, "The rows are those of the figure of dv/v."]
-    return Figure(
-        "cc by band", sheet.png(), caption, [numbers_of("dvv", curves)], notes
-    )
+    notes = [*choice.notes, *notes_on("dvv", curves)]
+    return Figure("cc by band", sheet.png(), caption, [numbers_of("cc", curves)], notes)
 
 
 def _every_pair(view: View) -> Figure:
@@ -168,21 +167,29 @@ def _every_pair(view: View) -> Figure:
     grid = view.grid("dvv", "dvv_percent", "avg", edges, *by, quality="ok")
     limit = np.nanpercentile(np.abs([*grid.values()]), 99) if grid else 1
     missing, columns = np.full(len(edges), np.nan), {}
+    names = [choice.labels[pair] for pair in choice.pairs]
+
+    def panel(title: str, unit: str, cells: list[Any], cmap: str, most: float) -> None:
+        axes = sheet.panel("dvv", "", title, max(1, 0.105 * len(names)))
+        axes.set_facecolor("0.6")
+        sheet.raster(axes, edges, cells, unit, names, cmap=cmap, vmin=-most, vmax=most)
+
     for band in choice.bands:
         cells = [grid.get((pair, *band), missing) for pair in choice.pairs]
-        axes = sheet.panel("dvv", "", band_name(band), max(1, 0.115 * len(cells)))
-        axes.set_facecolor("0.6")
-        names = [choice.labels[pair] for pair in choice.pairs]
-        scale = {"cmap": "RdBu", "vmin": -limit, "vmax": limit}
-        sheet.raster(axes, edges, cells, "dv/v (%)", names, **scale)
+        panel(band_name(band), "dv/v (%)", cells, "RdBu", limit)
         for pair, row in zip(choice.pairs, cells, strict=True):
             columns[f"{pair} {band_name(band)}"] = row.round(4)
+    downloads = [by_bin("dvv_percent_by_pair", edges, columns)]
+    if shifts := view.grid("dvv", "clock_shift_s", "avg", edges, "pair", quality="ok"):
+        limit = np.nanmax(np.abs([*shifts.values()]))
+        columns = {pair: shifts.get((pair,), missing).round(6) for pair in choice.pairs}
+        panel("clock shift", "shift (s)", [*columns.values()], "PuOr", limit)
+        downloads.append(by_bin("clock_shift_s_by_pair", edges, columns))
     caption = (
-        f"The mean of the usable values in each {roughly(edges.step)}; dark grey where "
-        "there is none. The colours end at the 99th percentile."
+        f"The mean of the usable values in each {roughly(edges.step)}; grey where "
+        "there is none. The colours of dv/v end at its 99th percentile."
     )
-    numbers = by_bin("dvv_percent_by_pair", edges, columns)
-    return Figure("dv/v of all pairs", sheet.png(), caption, [numbers], choice.notes)
+    return Figure("dv/v of all pairs", sheet.png(), caption, downloads, choice.notes)
 
 
 def _snow(view: View) -> Figure:
