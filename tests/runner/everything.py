@@ -21,6 +21,14 @@ reference = "1min"
 max_per_hour = 30
 [dispersion]
 band_hz = [10, 40]
+[scattering]
+window = "15s"
+rate_hz = 100
+layers = [{ octaves = 4, resolution = 2 }, { octaves = 5, resolution = 1, quality = 2 }]
+[features]
+training = "3min"
+components = 3
+clusters = 2
 """
 
 
