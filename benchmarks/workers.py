@@ -1,0 +1,29 @@
+"""Two workers against one, by the wall clock, on a long snow archive."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks.sites import replay, rows_of, write_snow
+from benchmarks.timing import STREAMSEIS, run
+from benchmarks.verdicts import check, ratio
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=7, help="0.4 GB of disk a day")
+    days = parser.parse_args().days
+    print(f"Snow preset: 7 channels, 500 Hz, {days} days. It needs two idle cores.")
+    with tempfile.TemporaryDirectory() as folder:
+        site = write_snow(Path(folder), 24 * days)
+        one, two = replay(site), replay(site, "--workers", 2, store="shared")
+        run(*STREAMSEIS, "diff", site / "store", site / "shared")
+        share = len(rows_of(site, "correlations")) / (21 * 24 * days)
+    print("  checked: the two stores are equal")
+    check("the share of the hours and pairs correlated", share, 1, 1)
+    ratio("one / two workers, wall time", one.wall_s, two.wall_s, at_least=1.6)
+    ratio("two / one worker, CPU time", two.cpu_s, one.cpu_s)
+
+
+if __name__ == "__main__":
+    main()
