@@ -5,12 +5,14 @@ from streamseis.advice.bursts import Bursts, look_at_events
 from streamseis.advice.draft import FITTED, Draft, Table, comment, written
 from streamseis.advice.scene import Scene
 from streamseis.stages.families.layout import FIRST_ARRIVAL_M_S
+from streamseis.stages.stalta import Settings as StaLtaSettings
 from streamseis.times import HOUR, MINUTE, SECOND, duration, format_duration
 
 #: The detectors' default for `max_moveout`.
 _USUAL_MOVEOUT_S = 0.5
 #: Entropy that falls by less in the strongest events would miss most others.
 _CLEAR_SIGMAS = 10
+_FASTEST_M_S = 6000
 #: Unrelated events look alike in a window with a lower time-bandwidth product.
 _LEAST_CYCLES = 30
 #: Events this many times shorter or longer than the preset's window call for another.
@@ -43,6 +45,8 @@ def fit_events(draft: Draft, scene: Scene) -> Bursts | None:
     if "families" in draft:
         _fit_families(draft, scene, bursts)
         _fit_stalta(draft, scene)
+    if "stalta" in draft:
+        _fit_pace(draft["stalta"], scene, bursts)
     if scene.length_ns is not None:
         _shorten(draft, scene, scene.length_ns)
     return bursts
@@ -51,6 +55,11 @@ def fit_events(draft: Draft, scene: Scene) -> Bursts | None:
 def _fit_entropy(entropy: Table, scene: Scene) -> None:
     samples = min(entropy["window_samples"], int(10 * min(scene.rates_hz.values())))
     entropy.fit("window_samples", samples, "10 s of these slow data")
+    # The baseline takes 16 windows, which should be over in half of the data.
+    slowest_hz = min(scene.rates_hz.values())
+    if scene.length_ns and scene.lacks(32 * samples / slowest_hz * SECOND):
+        fewer = rounding.down(scene.length_ns / SECOND * slowest_hz / 32)
+        entropy.shorten("window_samples", max(int(fewer), 10), scene.too_short)
     window_s = samples / max(scene.rates_hz.values())
     if scene.width_m > FIRST_ARRIVAL_M_S * window_s:
         reason = f"no wave crosses {scene.width_m:.0f} m within one window"
@@ -100,14 +109,28 @@ def _fit_stalta(draft: Draft, scene: Scene) -> None:
     stalta.fit("band_hz", band_hz, scene.too_slow)
     own_hz = families["band_hz"]
     if own_hz != rounding.band_below(families.preset["band_hz"], scene.top_hz):
-        band_hz = own_hz
-        stalta.fit("band_hz", band_hz, "as in [families]")
-    windows_s = [[duration(one) / SECOND for one in pair] for pair in stalta["windows"]]
-    slower = 1.5 / band_hz[1] / min(short_s for short_s, _ in windows_s)
-    if slower > 1:
-        factor = rounding.up(slower)
-        windows = [[rounding.seconds(factor * s) for s in pair] for pair in windows_s]
+        stalta.fit("band_hz", own_hz, "as in [families]")
+
+
+def _fit_pace(stalta: Table, scene: Scene, bursts: Bursts | None) -> None:
+    """The detector's spans, and its tests for knocks and wind, suit icequakes."""
+    usual = StaLtaSettings.model_validate({})
+    top_hz = stalta["band_hz"][1]
+    shortest_s = min(short_ns for short_ns, _ in usual.windows) / SECOND
+    if (slower := 1.5 / top_hz / shortest_s) > 1:
+        factor = rounding.up(slower) / SECOND
+        windows = [
+            [rounding.seconds(factor * n) for n in pair] for pair in usual.windows
+        ]
         stalta.fit("windows", windows, "a short window must hold a wave of this band")
+        stalta.fit("min_sharpness", 0, "waves this long always swell slowly")
+    if bursts:
+        # Over a wide network, the moveout alone makes an event last.
+        lasting_s = bursts.duration_s + scene.width_m / _FASTEST_M_S
+        if lasting_s * SECOND < 2 * usual.min_duration:
+            least = rounding.seconds(rounding.down(bursts.duration_s / 4))
+            reason = f"the events last only about {bursts.duration_s:.2g} s"
+            stalta.fit("min_duration", least, reason)
 
 
 def _shorten(draft: Draft, scene: Scene, length_ns: int) -> None:

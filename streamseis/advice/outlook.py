@@ -113,7 +113,7 @@ def _awaited(config: Config, name: str) -> str:
         "families": "when an event repeats",
         "matching": "when a template matches",
         "snow": "with dv/v",
-        "features": "after `streamseis explore`",
+        "features": "once features.model is set",
     }.get(name, "with the first event")
 
 

@@ -10,6 +10,7 @@ from streamseis.advice.fit_arrays import fit_arrays
 from streamseis.advice.fit_events import fit_events
 from streamseis.advice.fit_limits import fit_limits
 from streamseis.advice.fit_noise import fit_noise
+from streamseis.advice.fit_scattering import fit_scattering
 from streamseis.advice.positions import find_stations
 from streamseis.advice.scene import Scene
 from streamseis.advice.selection import Selection, choose_channels, patterns_for
@@ -83,6 +84,8 @@ def propose(request: Request, survey: Survey, report: Callable[[str], None]) -> 
         bursts = fit_events(draft, scene)
         if "location" in draft:
             fit_arrays(draft, scene, bursts)
+    if "scattering" in draft:
+        fit_scattering(draft, scene)
     servers = _SEEDLINK.format(servers=written(request.servers))
     draft.add(servers if request.servers else _LIVE_EXAMPLE, after="site")
     draft.add(_PUBLISHING)
@@ -125,7 +128,7 @@ def _fit_site(draft: Draft, request: Request, survey: Survey) -> Scene:
             else "the servers sent no waveforms; check that the logger is recording, "
             "and any --channels"
         )
-    verticals = all(map(is_vertical, table["channels"]))
+    verticals = all(map(is_vertical, table["channels"] or EVERY_CHANNEL))
     selection = choose_channels(offered, verticals)
     chosen = selection.rates_hz
     if len(chosen) > MAX_CHANNELS:
@@ -151,7 +154,8 @@ def _fit_channels(
     draft: Draft, request: Request, survey: Survey, selection: Selection
 ) -> None:
     table, chosen = draft["site"], selection.rates_hz
-    selected = {name for name in survey.channels if matches(name, table["channels"])}
+    usual = table["channels"] or EVERY_CHANNEL
+    selected = {name for name in survey.channels if matches(name, usual)}
     # A server was asked only for the user's patterns, and may have any others.
     narrowed = survey.live and tuple(request.channels) != EVERY_CHANNEL
     if narrowed or selected != chosen.keys():
@@ -183,7 +187,7 @@ def _fit_stations(draft: Draft, request: Request, stations: set[str]) -> Site:
     if path is None:
         columns = "network,station,latitude,longitude"
         table.fit("stations", None, f"none found; write one with {columns}")
-        if len(stations) > 1:
+        if len(stations) > 1 and "scattering" not in draft:
             draft.notes.append(
                 "found no station positions; repeat init with --stations FILE "
                 f"(StationXML, or CSV with {columns}) to fit the geometry too"
