@@ -62,6 +62,8 @@ max_per_hour = 1
 [dispersion]
 band_hz = [4, 12]
 [scattering]
+[features]
+training = "4d"
 [[alerts]]
 name = "surge"
 table = "event_rates"

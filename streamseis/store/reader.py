@@ -254,11 +254,15 @@ class Reader:
             return {}
         where, parameters = self._where(schema, edges_ns.start, edges_ns.stop, equal)
         groups = ", ".join([*(quoted([name]) for name in by), "(time - ?) / ?"])
+        source, path = quoted([column]), []
+        for name, kind in schema.columns.items():
+            if kind == "numbers" and column not in schema.columns:
+                source, path = f"json_extract({quoted([name])}, ?)", [f"$.{column}"]
         found: dict[tuple[Any, ...], dict[int, float]] = {}
         for *key, number, value in self._query(
-            f"SELECT {groups}, {how}({quoted([column])}) {where} AND {LIVE} "
+            f"SELECT {groups}, {how}({source}) {where} AND {LIVE} "
             f"GROUP BY {', '.join(str(n + 1) for n in range(len(by) + 1))}",
-            [edges_ns.start, edges_ns.step, *parameters],
+            [edges_ns.start, edges_ns.step, *path, *parameters],
         ):
             if value is not None:
                 found.setdefault(tuple(key), {})[number] = value

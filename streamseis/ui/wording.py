@@ -46,6 +46,14 @@ def number(value: float | None, sign: str = "") -> str:
     return f"{value:{sign}.3g}"
 
 
+def band(low_hz: float, high_hz: float) -> str:
+    """
+    >>> band(0.15625, 100)
+    '0.16-100 Hz'
+    """
+    return "-".join(f"{float(f'{hz:.2g}'):g}" for hz in (low_hz, high_hz)) + " Hz"
+
+
 def verdict(condition: Condition) -> str:
     if condition.stale:
         return "STALE"

@@ -132,7 +132,7 @@ class Canvas:
     def axis(self, note: str = "") -> Text:
         """The times under a plot."""
         span_ns = self.end_ns - self.start_ns
-        pattern = "%b %d" if span_ns > 8 * DAY else "%d %H:%M"
+        pattern = "%b %d" if span_ns > 4 * DAY else "%a %H:%M"
         if span_ns <= DAY:
             pattern = "%H:%M" if span_ns > HOUR // 4 else "%H:%M:%S"
         count, text = max(self.columns // 20, 1), ""

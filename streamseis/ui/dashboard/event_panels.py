@@ -73,7 +73,7 @@ def locations(canvas: Canvas) -> Panel | None:
         scale = limits([0.0], *found.values(), least=2)
         for row in changes:
             band = row["fmin_hz"], row["fmax_hz"]
-            label = f"ridge {band[0]:.3g}-{band[1]:.3g} Hz"
+            label = f"ridge {wording.band(*band)}"
             change, error = row["change_percent"], row["error_percent"] or 0
             tail = [canvas.measured(f"{change:+.1f}", f"{error:.1f} %")]
             lines += canvas.strip(label, found.get(band, ()), scale, tail, 1, "green")

@@ -69,27 +69,51 @@ def dvv(canvas: Canvas) -> Panel | None:
 def features(canvas: Canvas) -> Panel | None:
     if not canvas.runs("scattering", "features"):
         return None
-    waits = canvas.waits("scattering", "features")
-    latest = canvas.reader.latest("features")
-    gist = ", ".join(f"{row['station']} in cluster {row['cluster']}" for row in latest)
-    strips = [
-        (row["station"], name, row[name])
+    reader, waits = canvas.reader, canvas.waits("scattering", "features")
+    by_time = sorted(reader.latest("features"), key=lambda row: row["time"])
+    latest = list({row["station"]: row for row in by_time}.values())
+    gist = "; ".join(
+        f"{row['station']} "
+        + (f"in cluster {row['cluster']}" if row["cluster"] else f"({row['quality']})")
         for row in latest
-        for name in ["novelty", *(name for name in row if name.startswith("ic"))]
+    )
+    # A label, a table, a column, the key of the series, and its last value.
+    strips = [
+        (
+            name,
+            "features",
+            name,
+            {"station": row["station"], "model": row["model"]},
+            value,
+        )
+        for row in latest
+        for name, value in row.items()
+        if name == "novelty" or name.startswith("ic")
+    ] + [
+        (
+            f"H/V {wording.band(row['fmin_hz'], row['fmax_hz'])}",
+            "hv_ratio",
+            "ratio",
+            {name: row[name] for name in ("sensor", *_BAND)},
+            row["ratio"],
+        )
+        for row in reader.latest("hv_ratio")
     ]
+    owners = [next(iter(key.values())) for *_, key, _ in strips]
+    several = len({".".join(owner.split(".")[:2]) for owner in owners}) > 1
 
     def draw(rows: int) -> list[Text]:
         lines, height = [], share(rows - len(waits), len(strips))
-        for station, name, value in strips:
-            found = canvas.series("features", name, station=station)
-            values = found.get((), ())
-            label = f"{station} {name}" if len(latest) > 1 else name
-            tail = [wording.number(value, "+" if name != "novelty" else "")]
+        for (label, table, column, key, last), owner in zip(
+            strips, owners, strict=True
+        ):
+            values = canvas.series(table, column, quality="ok", **key).get((), ())
+            tail = [f"{wording.number(last):>7} {owner * several}"]
             lines += canvas.strip(
                 label, values, limits(values), tail, height, "magenta"
             )
         return waits + lines + [canvas.axis()] * (0 < len(lines) < rows - len(waits))
 
     least = len(waits) + min(len(strips), 4)
-    most = len(waits) + 3 * len(strips) + bool(strips)
+    most = len(waits) + 2 * len(strips) + bool(strips)
     return Panel("Features", gist or "no model yet", least, most, draw)
