@@ -136,7 +136,7 @@ class Featurer(Stage[State]):
             return None if state.models else Waiting("no window has had data yet")
         if self._needed is None:
             return Waiting(
-                f"{lacking[0]} has no model; write one with `streamseis explore --save` "
+                f"{lacking[0]} has no model; save one with `streamseis explore` "
                 "and name it in features.model"
             )
         if not (started := [name for name in lacking if name in state.training]):
