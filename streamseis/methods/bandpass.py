@@ -52,21 +52,24 @@ class BandPass:
                 "half the sampling rate"
             )
         poles, residues = _modes(rate_hz, band_hz, order)
-        decay = math.log(np.abs(poles).max())
+        slowest_first = np.argsort(-np.abs(poles))
+        poles, residues = poles[slowest_first], residues[slowest_first]
+        decay = math.log(abs(poles[0]))
         self._settling = math.ceil(math.log(_SETTLED) / decay)
         doublings = max(1, math.ceil(math.log2(math.log(_FORGOTTEN) / decay / _BLOCK)))
         self._memory = 2**doublings
-        self._carries = [
-            poles[:, None] ** (_BLOCK * 2**level) for level in range(doublings)
-        ]
+        # By level: what is left after 2**level blocks, of the modes that last so long.
+        self._carries = []
+        for level in range(doublings):
+            left = poles ** (_BLOCK * 2**level)
+            left = left[np.abs(left) > _FORGOTTEN / 1000, None, None]
+            self._carries.append((left.real.copy(), left.imag * [[-1], [1]]))
         powers = poles ** np.arange(_BLOCK + 1)[:, None]
-        gather = powers[_BLOCK - 1 :: -1]
-        self._gather = np.hstack((gather.real, gather.imag))
+        self._gather = powers[_BLOCK - 1 :: -1].copy().view(np.float64)
         response = (powers[:_BLOCK] @ residues).real
         lags = np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]
-        spread = (powers[1:] * residues).T
         self._direct = np.where(lags >= 0, response[lags], 0.0)
-        self._spread = np.vstack((spread.real, -spread.imag))
+        self._spread = (powers[1:] * residues).conj().view(np.float64).T.copy()
 
     def inputs(self, start: int, end: int) -> tuple[int, int]:
         """The inputs that outputs `start` to `end` (exclusive) are made from."""
@@ -105,14 +108,13 @@ class BandPass:
         """What each mode holds as each block begins."""
         ends = (blocks @ self._gather).reshape(-1, len(self._spread))
         parts = np.ascontiguousarray(ends.T)
-        real, imag = parts.reshape(2, -1, len(ends))
+        modes = parts.reshape(-1, 2, len(ends))
         # Real arithmetic: complex products round differently along NumPy's code paths.
-        for level, carry in enumerate(self._carries):
-            old_real, old_imag = real[:, : -(2**level)], imag[:, : -(2**level)]
-            more_real = carry.real * old_real - carry.imag * old_imag
-            more_imag = carry.real * old_imag + carry.imag * old_real
-            real[:, 2**level :] += more_real
-            imag[:, 2**level :] += more_imag
+        for level, (real, imag) in enumerate(self._carries):
+            old = modes[: len(real), :, : -(2**level)]
+            more = real * old
+            more += imag * old[:, ::-1]
+            modes[: len(real), :, 2**level :] += more
         ends[0] = 0
         ends[1:] = parts.T[:-1]
         return ends.reshape(len(blocks), _ROWS, -1)

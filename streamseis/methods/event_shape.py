@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from streamseis.methods.moving_sums import moving_sums
@@ -176,7 +177,7 @@ def dominant_hz(samples: Samples, rate_hz: float) -> float | None:
     if samples.shape[1] < SHORTEST_WINDOW or not (scale := np.abs(samples).max()):
         return None
     size = 2 ** math.ceil(math.log2(2 * samples.shape[1]))
-    spectra = np.fft.rfft(samples / scale, size)
+    spectra = scipy.fft.rfft(samples / scale, size)
     power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
     peak = int(power[1:-1].argmax()) + 1
     left, middle, right = power[peak - 1 : peak + 2].tolist()

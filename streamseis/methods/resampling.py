@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from streamseis.errors import InputError
 from streamseis.methods.masks import any_between
 
-_ROWS = 16
+_ROWS = 32
+#: A product is fastest with as many columns as a vector register holds.
+_COLUMNS = 16
 _KAISER_BETA = 7.86  # 80 dB
 _MOST_WEIGHTS = 4_000_000
 
@@ -41,6 +43,8 @@ class Resampler:
         transition = lower - 2 * min(top_hz or 0.4 * lower, 0.45 * lower)
         self._reach = math.ceil(2.7 * float(from_hz) / transition)
         repeats = max(1, round(max(32, 2 * self._reach) / self._down))
+        if self._up == 1:
+            repeats = _COLUMNS
         self._row_in, self._row_out = self._down * repeats, self._up * repeats
         width = self._row_in + 2 * self._reach
         if width * self._row_out > _MOST_WEIGHTS:
