@@ -25,13 +25,14 @@ def draw_locations(
 
     rows = list(rows)
     places = np.array(list(stations), float).reshape(-1, 2)
-    axes.plot(*places.T, "k^", markersize=4, label="stations")
+    axes.plot(*places.T, "k^", markersize=4, label="stations", zorder=3)
     fixed = [row for row in rows if row["quality"] == "ok" and row["x_m"] is not None]
     if fixed:
         east, north, time = (
             [r[name] for r in fixed] for name in ("x_m", "y_m", "time")
         )
-        dots = axes.scatter(east, north, c=np.divide(time, DAY), s=18, label="sources")
+        size = 18 if len(fixed) < 300 else 6
+        dots = axes.scatter(east, north, size, np.divide(time, DAY), label="sources")
         dates = AutoDateLocator()
         axes.figure.colorbar(
             dots, ax=axes, ticks=dates, format=ConciseDateFormatter(dates), label="UTC"

@@ -32,30 +32,34 @@ class Curve:
     good: NDArray[np.bool_]
     #: Rows of one run have no gap, flagged row or change of settings between them.
     runs: NDArray[np.intp]
-    #: The qualities of all the rows before thinning, and how many were flagged.
+    #: How many rows there were before thinning, and how many had each flag.
     stored: int
     flags: Counter[str]
+    #: Thinned by an even choice, as single events are, which no line joins.
+    even: bool
 
     def __getitem__(self, column: str) -> Any:
         return self.rows[column]
 
-    def thinned(self, most: int) -> Self:
-        """The lowest, highest and last good row and one flagged row of each bin."""
+    def thinned(self, most: int, evenly: bool = False) -> Self:
+        """Some of the rows, unchanged; the extremes and the last good one stay."""
         if len(self.rows) <= most:
             return self
         times = self["time"]
-        bins = (times - times[0]) // ((times[-1] - times[0]) // (most // 3) + 1)
         kept = [np.flatnonzero(self.good)[-1:]]
+        if evenly := evenly or self.even:
+            # The extremes of many bins would look like two populations.
+            kept.append(np.linspace(0, len(times) - 1, most - 4).astype(np.intp))
+        count = 1 if evenly else (most - 1) // 3
+        bins = (times - times[0]) // ((times[-1] - times[0]) // count + 1)
         for among, sign in ((self.good, 1), (self.good, -1), (~self.good, 1)):
             places = np.flatnonzero(among)
-            places = places[
-                np.lexsort((sign * self[self.column][places], bins[places]))
-            ]
+            values = sign * self[self.column][places]
+            places = places[np.lexsort((values, bins[places]))]
             kept.append(places[np.unique(bins[places], return_index=True)[1]])
         keep = np.unique(np.concatenate(kept))
-        return replace(
-            self, rows=self.rows[keep], good=self.good[keep], runs=self.runs[keep]
-        )
+        rows, good, runs = self.rows[keep], self.good[keep], self.runs[keep]
+        return replace(self, rows=rows, good=good, runs=runs, even=evenly)
 
     def draw(
         self, axes: "Axes", column: str = "", error: str = "", **style: Any
@@ -103,7 +107,7 @@ def read_curve(
     usable: Sequence[str] = ("ok",),
     gap: float = 1.5,
 ) -> Curve:
-    """A whole series. One of a table without `quality` is good throughout."""
+    """A whole series; `gap` is 0 for one of events. Without `quality`, all is good."""
     judged = "quality" in view.schemas[table].columns
     kinds = [("time", "i8"), *((name, "f8") for name in columns)]
     rows = np.fromiter(
@@ -118,7 +122,7 @@ def read_curve(
     flags = Counter(rows["quality"][~good] if judged else ())
     good &= np.isfinite(rows[columns[0]])
     runs = runs_of_times(rows["time"], good, view.changes(table), gap)
-    return Curve(key, rows, columns[0], good, runs, len(rows), flags)
+    return Curve(key, rows, columns[0], good, runs, len(rows), flags, not gap)
 
 
 def read_curves(
@@ -140,8 +144,10 @@ def notes_on(table: str, curves: Sequence[Curve]) -> list[str]:
     if flags := sum((curve.flags for curve in curves), Counter[str]()):
         notes.append(f"Flagged, of {stored:,} rows of {table}: {tallied(flags)}.")
     if kept < stored:
-        notes.append(
-            f"Thinned to {kept:,} of {stored:,} rows of {table}: the lowest, the "
-            "highest and one flagged value of each short span."
+        how = (
+            "an even choice, and the extremes"
+            if curves[0].even
+            else "the extremes of each short span"
         )
+        notes.append(f"Thinned to {kept:,} of {stored:,} rows of {table}: {how}.")
     return notes

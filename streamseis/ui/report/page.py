@@ -27,6 +27,7 @@ from streamseis.ui.report.sections import (
     dispersion,
     events,
     families,
+    features,
     imported,
     locations,
     movement,
@@ -45,6 +46,7 @@ _SECTIONS = (
     (movement, "Source movement", {"displacement"}),
     (locations, "Locations", {"locations"}),
     (dispersion, "Dispersion", {"dispersion_means", "ridge_change"}),
+    (features, "Noise features", {"features", "hv_ratio"}),
     (imported, "Other series", set[str]()),
     (availability, "Data availability", {"health"}),
 )
@@ -140,7 +142,7 @@ def _render(view: View) -> str:
     return environment.from_string(template).render(
         view=view,
         condition=condition,
-        length=roughly(view.end_ns - view.start_ns),
+        length=roughly(view.end_ns - view.first_ns),
         verdict=wording.verdict(condition),
         activity=wording.activity(condition),
         reach=wording.reach(condition, now_ns),

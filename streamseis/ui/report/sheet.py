@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib import dates, style, ticker
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -21,6 +22,9 @@ from streamseis.ui.wording import moment, printable
 
 #: Inches. All time axes have the same ends, so that they line up down the page.
 WIDTH, _LEFT, _RIGHT, _BETWEEN, _BELOW = 10.0, 1.35, 1.75, 0.26, 0.45
+#: For ticks of years, months, days, hours, minutes and seconds; and the first of each.
+_TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+_FIRST_TICKS = ["%Y", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
 _STYLE = {
     "figure.dpi": 140,
     "font.size": 8.5,
@@ -61,6 +65,10 @@ def short(text: object, most: int = 26) -> str:
     """
     words, half = printable(text), (most - 1) // 2
     return words if len(words) <= most else f"{words[:half]}…{words[-half:]}"
+
+
+def blues(lightest: float, darkest: float) -> ListedColormap:
+    return ListedColormap(mpl.colormaps["Blues"](np.linspace(lightest, darkest, 64)))
 
 
 def blank(height: float, layout: Any = "constrained") -> Figure:
@@ -148,10 +156,12 @@ class Sheet:
             axes.set_position((_LEFT / WIDTH, top / total, wide, height / total))
             pin_flagged(axes)
             self._mark(axes, table)
-            self._legend(axes, told)
-            locator = dates.AutoDateLocator(minticks=4, maxticks=10)
+            self._legend(axes, height, told)
+            locator = dates.AutoDateLocator(minticks=4, maxticks=11)
             axes.xaxis.set_major_locator(locator)
-            formatter = dates.ConciseDateFormatter(locator, show_offset=False)
+            formatter = dates.ConciseDateFormatter(
+                locator, formats=_TICKS, zero_formats=_FIRST_TICKS, show_offset=False
+            )
             axes.xaxis.set_major_formatter(formatter)
             if axes is not self._panels[-1][0]:
                 axes.xaxis.set_major_formatter(ticker.NullFormatter())
@@ -171,18 +181,19 @@ class Sheet:
                 label="no data",
             )
 
-    def _legend(self, axes: Axes, told: set[str]) -> None:
+    def _legend(self, axes: Axes, height: float, told: set[str]) -> None:
         """Explain what no panel above has."""
         handles, labels = axes.get_legend_handles_labels()
         new = {n: h for n, h in zip(labels, handles, strict=True) if n not in told}
         told.update(new)
+        new = dict(sorted(new.items(), key=lambda item: item[0].startswith("flagged")))
         if new:
             beside = 1.11 if axes.child_axes else 1.005
             axes.legend(
                 new.values(),
                 map(short, new),
                 loc="upper left",
-                bbox_to_anchor=(beside, 1.03),
+                bbox_to_anchor=(beside, 1 + 0.06 / height),
                 handlelength=1.4,
                 handletextpad=0.5,
                 labelspacing=0.25,

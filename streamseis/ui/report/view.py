@@ -28,6 +28,8 @@ _ROUND_NS = [
     *(n * unit for unit in (SECOND, MINUTE) for n in (1, 2, 5, 10, 15, 30)),
     *(n * HOUR for n in (1, 2, 3, 4, 6, 8, 12, 24)),
 ]
+#: Tables whose points stand at the start of a window that may be long.
+_STAMPED_EARLY = ("dvv", "displacement", "features", "hv_ratio")
 
 Grid = dict[tuple[Any, ...], NDArray[np.float64]]
 
@@ -53,22 +55,25 @@ class View:
             LATEST if end_ns is None else end_ns,
         )
         first_ns, last_ns = self._extent()
+        #: Where the data begin; a window of theirs may begin sooner.
+        self.first_ns = max(first_ns, self.asked_ns[0])
+        windows = (next(self.rows(table), None) for table in _STAMPED_EARLY)
         #: The ends of every time axis.
-        self.start_ns = max(first_ns, self.asked_ns[0])
+        self.start_ns = min([self.first_ns, *(row["time"] for row in windows if row)])
         self.end_ns = min(last_ns, self.asked_ns[1])
         #: The imported series that some figure has shown.
         self.shown: set[str] = set()
 
     @property
     def empty(self) -> bool:
-        return self.start_ns >= self.end_ns
+        return self.first_ns >= self.end_ns
 
     def _extent(self) -> tuple[int, int]:
         progress, firsts, lasts = self.condition.progress, [], []
-        for table in self.schemas.keys() & {"health", "events", "dvv"}:
-            if last := self.reader.last_times(table, 1):
-                firsts.append(next(self.reader.rows(table), {"time": last[0]})["time"])
-                lasts.append(last[0] + 1)
+        for table in ("health", "events"):
+            for time_ns in self.reader.last_times(table, 1):
+                firsts.append(next(self.reader.rows(table), {"time": time_ns})["time"])
+                lasts.append(time_ns + 1)
         if not firsts:
             return 0, 0
         first_ns, last_ns = min(firsts), max(*lasts, self.condition.clock_ns or 0)

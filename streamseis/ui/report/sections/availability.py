@@ -6,7 +6,7 @@ from matplotlib.colors import ListedColormap
 from streamseis.times import roughly
 from streamseis.ui.figures.curves import COLOURS
 from streamseis.ui.report.parts import Figure, Section, Table, by_bin, counted
-from streamseis.ui.report.sheet import Sheet
+from streamseis.ui.report.sheet import Sheet, blues
 from streamseis.ui.report.view import View
 
 _MOST_CHANNELS = 120
@@ -23,7 +23,7 @@ def fill(view: View, section: Section) -> None:
     names, sheet = sorted(worst[:_MOST_CHANNELS]), Sheet(view)
     cells = np.array([grid[name,] for name in names])
     axes = sheet.panel("health", height=max(1.1, 0.115 * len(names)))
-    scale = {"cmap": "Blues", "vmin": 0, "vmax": 100}
+    scale = {"cmap": blues(0, 0.6), "vmin": 0, "vmax": 100}
     sheet.raster(axes, edges, 100 * cells, "recorded (%)", names, **scale)
     downloads = [
         by_bin("coverage", edges, dict(zip(names, cells.round(4), strict=True)))

@@ -25,11 +25,7 @@ def fill(view: View, section: Section) -> None:
     if view.has("dispersion_means"):
         section.parts += [_image(view, *chosen) for chosen in _chosen(view)]
     if view.has("ridge_change"):
-        section.parts.append(_change(view))
-    if section.parts:
-        method = view.setting("dispersion", "method", "phase_shift")
-        images = view.count("dispersion_images", method=method)
-        section.headline = f"{counted(images, 'event image')} in the store."
+        section.parts.append(_change(view, section))
 
 
 def _chosen(view: View) -> Iterator[tuple[str, Values]]:
@@ -95,7 +91,7 @@ def _image(view: View, title: str, row: Values) -> Figure:
     return Figure(title, png_of(figure), caption, downloads, notes)
 
 
-def _change(view: View) -> Figure:
+def _change(view: View, section: Section) -> Figure:
     every, sheet = view.keys("ridge_change"), Sheet(view)
     columns = ["change_percent", "error_percent", "velocity_m_s", "picks"]
     # Events are not joined by lines: every step counts as a gap.
@@ -103,6 +99,13 @@ def _change(view: View) -> Figure:
         view, "ridge_change", evenly(every, _MOST_BANDS), columns, gap=0
     )
     notes = notes_on("ridge_change", curves)
+    if lasts := [(c.key, c.rows[c.good][-1]) for c in curves if c.good.any()]:
+        changes = (
+            f"{row['change_percent']:+.1f} ± {row['error_percent']:.1f}"
+            f"\N{NO-BREAK SPACE}% at {band_name(band_of(key))}"
+            for key, row in lasts
+        )
+        section.headline = f"Last usable change of the ridge: {', '.join(changes)}."
     for curve in curves:
         band = band_name(band_of(curve.key))
         if np.isfinite(curve["change_percent"]).any() or curve is curves[-1]:

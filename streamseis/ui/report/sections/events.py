@@ -68,7 +68,9 @@ def _rates(view: View, section: Section) -> Figure:
     else:
         section.remarks.append("No window of the event rate has ended yet.")
     columns, usable = ["amplitude_counts", "duration_s"], ("ok", "truncated")
-    sizes = read_curves(view, "events", view.keys("events"), columns, usable=usable)
+    sizes = read_curves(
+        view, "events", view.keys("events"), columns, usable=usable, gap=0
+    )
     if sizes:
         axes = sheet.panel("events", "amplitude (counts)", "size")
         for curve, colour, marker in zip(sizes, COLOURS, "osD^v<", strict=False):

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import LogNorm
 
 from streamseis.store.reader import Values
 from streamseis.times import DAY, format_time, roughly
@@ -18,7 +17,7 @@ from streamseis.ui.report.parts import (
     download,
     evenly,
 )
-from streamseis.ui.report.sheet import Sheet, blank, png_of, short
+from streamseis.ui.report.sheet import Sheet, blank, blues, png_of, short
 from streamseis.ui.report.view import View
 
 _MOST_ROWS, _MOST_STACKS, _MOST_CHANNELS = 40, 8, 6
@@ -57,8 +56,7 @@ def _timeline(
         )
     cells, sheet = np.array([*rows.values()], float), Sheet(view)
     axes = sheet.panel("detections", height=max(1.1, 0.13 * len(rows)))
-    blues = ListedColormap(colormaps["Blues"](np.linspace(0.4, 1, 64)))
-    scale = {"cmap": blues, "norm": LogNorm(1, max(cells.max(), 5))}
+    scale = {"cmap": blues(0.4, 1), "norm": LogNorm(1, max(cells.max(), 5))}
     label = f"events in {roughly(edges.step)}"
     sheet.raster(axes, edges, np.where(cells, cells, np.nan), label, [*rows], **scale)
     axes = sheet.panel("detections", "events so far", "the largest families")

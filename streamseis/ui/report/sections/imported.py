@@ -48,6 +48,7 @@ def fill(view: View, section: Section) -> None:
         downloads, notes = _draw(view, sheet, names[:_MOST])
         if names[_MOST:]:
             notes.append(f"The first {_MOST} of {len(names)} series.")
+        section.headline = f"{', '.join(names[:_MOST])}."
         caption = "The series from outside that no figure above shows."
         section.parts.append(
             Figure("Imported series", sheet.png(), caption, downloads, notes)

@@ -27,6 +27,9 @@ def fill(view: View, section: Section) -> None:
             rows.append(row)
         seen[usable] += 1
     latest = {r["family"]: r for r in view.rows("family_locations", method=_METHOD)}
+    for row in view.reader.rows("families"):
+        if row["merged_into"]:
+            latest.pop(row["family"], None)
     families = sorted(
         (row for row in latest.values() if row["quality"] == "ok"),
         key=lambda row: -row["members"],

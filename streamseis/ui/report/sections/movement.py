@@ -35,6 +35,7 @@ _RADAR = "radar_velocity"
 _MODELS: tuple[Model, ...] = "shear", "tensile"
 _COLUMNS = ["displacement_m", "error_m", "rate_m_per_day", "rate_error_m_per_day"]
 _MEASURED = ("ok", "still")
+_MOST_DOTS = 150
 
 
 def fill(view: View, section: Section) -> None:
@@ -87,11 +88,12 @@ def _displacement(view: View, curves: Sequence[Curve], families: int) -> Figure:
     sheet = Sheet(view)
     upper = sheet.panel("displacement", "displacement (m)", height=2)
     lower = sheet.panel("displacement", "rate (m/day)")
+    dotted = all(len(curve.rows) <= _MOST_DOTS for curve in curves)
     for curve, colour in zip(curves, COLOURS, strict=False):
         curve.draw(upper, error="error_m", colour=colour, label=curve.key["family"])
         curve.draw(lower, "rate_m_per_day", "rate_error_m_per_day", colour=colour)
         still = curve.rows[curve["quality"] == "still"]
-        if len(curve.rows) <= 150:
+        if dotted:
             hollow = {"c": colour, "mfc": "w", "ms": 3.5, "mew": 0.7}
             upper.plot(still["time"] / DAY, still[_COLUMNS[0]], "o", **hollow)
     downloads, notes = imported.beside(view, sheet, (_RADAR,))
@@ -103,8 +105,8 @@ def _displacement(view: View, curves: Sequence[Curve], families: int) -> Figure:
     caption = (
         "Distance of each source from where it was in its first measured bin, from "
         "the decorrelation of its coda; at each bin's start, with the error shaded. A "
-        "hollow dot, like any value within its error of zero, is no sign of movement. "
-        "A flagged bin has no value, and leaves a gap."
+        "flagged bin has no value, and leaves a gap. A value whose quality is `still`"
+        f"{' (a hollow dot)' * dotted} cannot be told from no movement."
     )
     return Figure(
         "Source displacement",

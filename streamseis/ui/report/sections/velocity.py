@@ -96,11 +96,10 @@ def _headline(view: View) -> str:
         return "No usable dv/v: every value is flagged."
     last_ns = int(max(bins[()].values()))
     rows = list(view.reader.rows("dvv", last_ns, last_ns + 1, quality="ok"))
-    medians = [
-        f"{np.median([r['dvv_percent'] for r in rows if band_of(r) == band]):+.2f}\N{NO-BREAK SPACE}% "
-        f"at {band_name(band)}"
-        for band in evenly(sorted({*map(band_of, rows)}), _MOST_BANDS)
-    ]
+    medians = []
+    for band in evenly(sorted({*map(band_of, rows)}), _MOST_BANDS):
+        median = np.median([row["dvv_percent"] for row in rows if band_of(row) == band])
+        medians.append(f"{median:+.2f}\N{NO-BREAK SPACE}% at {band_name(band)}")
     pairs = counted(len({row["pair"] for row in rows}), "pair")
     return (
         f"Last usable dv/v, from {moment(last_ns, '%Y-%m-%d %H:%M')} (median of "
