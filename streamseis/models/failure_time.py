@@ -24,7 +24,7 @@ _WAVER = 0.01
 
 
 class Failure(NamedTuple):
-    """The time left after the last point, and its 95 % interval if the law holds."""
+    """The time left after the last point, and the times that fit about as well."""
 
     left: float
     earliest: float
@@ -60,7 +60,8 @@ def time_to_failure(times: Array, positions: Array, errors: Array) -> Failure | 
         earlier = _misfits(-np.log(left[:, None] + ago[:-1]), values[:-1], weights[:-1])
         if (earlier[-1] - earlier.min()) / scale < _ACCELERATING / 4:
             return None
-        inside = np.flatnonzero(excess <= 4)
+        # Three sigma, as neighbouring displacements share much of their error.
+        inside = np.flatnonzero(excess <= 9)
         ends = np.clip([inside[0] - 1, inside[-1] + 1], 0, len(left) - 1)
         return Failure(float(left[misfit.argmin()]), *map(float, left[ends]))
     return None

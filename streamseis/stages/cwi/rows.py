@@ -49,7 +49,7 @@ class FailureIndicator(Row, table="failure_indicator", key=("family",)):
 
     family: str
     failure_time: Time
-    #: From the bin's events to that time, and the 95 % interval if the law holds.
+    #: From the bin's events to that time, and the interval if the law holds.
     left_h: float
     earliest_h: float
     latest_h: float
