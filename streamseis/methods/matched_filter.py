@@ -19,6 +19,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from streamseis.errors import InputError
+from streamseis.methods.moving_sums import moving_sums
 
 #: A block with a window this much weaker than itself is transformed in float64.
 _FLOAT32_RANGE = 1e3
@@ -71,8 +72,9 @@ class Template:
         if (size, dtype) not in self._spectra:
             if len(self._spectra) > 3:
                 self._spectra.clear()
-            forward = scipy.fft.rfft(self.waveforms, size, norm="forward")
-            self._spectra[size, dtype] = forward.conj().astype(dtype)[:, None]
+            waveforms = self.waveforms.astype(np.finfo(dtype).dtype)
+            forward = scipy.fft.rfft(waveforms, size, norm="forward")
+            self._spectra[size, dtype] = forward.conj()[:, None]
         return self._spectra[size, dtype]
 
     def similarity(self, aligned: NDArray[np.floating]) -> NDArray[np.float64]:
@@ -111,39 +113,29 @@ class Template:
 def inverse_norms(data: NDArray[np.float64], length: int) -> NDArray[np.float64]:
     """One over the norm of each window less its mean; 0 if it is flat or has a NaN.
 
-    A window's sums are the tail of one block plus the head of the next. Unlike a
-    difference of running totals, they take no rounding error from a spike outside it.
+    A window's sums are made of its own samples only. Unlike a difference of running
+    totals, they take no rounding error from a spike outside it.
 
     >>> inverse_norms(np.array([[1e20, 0, 0, 2, 2, 2, 2]]), 4)[0, 1:].round(2)
     array([0.5 , 0.58, 0.  ])
     """
     count = data.shape[1]
     out = np.empty((len(data), count - length + 1))
-    rows = min(max(_IN_CACHE // count, 1), len(data))
-    # Values and squares as one complex number: a running sum of both costs no more.
-    room = np.empty((2, rows, count // length + 1, length), np.complex128)
-    for first in range(0, len(data), max(rows, 1)):
+    rows = max(_IN_CACHE // count, 1)
+    for first in range(0, len(data), rows):
         part, spread = data[first : first + rows], out[first : first + rows]
-        blocks, totals = room[:, : len(part)]
-        flat = blocks.reshape(len(part), -1)
-        flat[:, count:] = 0
-        flat.real[:, :count] = part
-        np.square(part, out=flat.imag[:, :count])
-        np.cumsum(blocks[:, :-1, ::-1], axis=2, out=totals[:, :-1, ::-1])
-        heads = blocks[:, 1:, :-1]
-        totals[:, :-1, 1:] += np.cumsum(heads, axis=2, out=heads)
-        sums = totals.reshape(len(part), -1)[:, : out.shape[1]]
-        np.square(sums.real, out=spread)
+        squares = moving_sums(np.square(part), length)
+        np.square(moving_sums(part, length), out=spread)
         spread *= -1 / length
-        spread += sums.imag
-        spread[~(spread > 1e-11 * sums.imag)] = np.inf
+        spread += squares
+        spread[~(spread > 1e-11 * squares)] = np.inf
     return np.reciprocal(np.sqrt(out, out=out), out=out)
 
 
 @lru_cache(maxsize=256)
 def _blocking(lags: int, span: int) -> tuple[int, int]:
     """The cheapest transform size for so many lags, and how many blocks it takes."""
-    sizes = [base << shift for shift in range(3, 24) for base in (4, 5, 6)]
+    sizes = [base << shift for shift in range(2, 23) for base in (8, 9, 10, 12, 15)]
     plans = [(size, -(-lags // (size - span + 1))) for size in sizes if size > span]
     return min(plans, key=lambda p: p[0] * p[1] * (math.log2(p[0]) + 8 + p[0] / 8192))
 
@@ -163,18 +155,22 @@ class Correlator:
         self._hop = min(self._size - span + 1, -(-lags // blocks))
         self._padded_lags = blocks * self._hop
         data = data[:, : lags + span - 1]
-        known = np.isfinite(data)
-        level = data.sum(axis=1, dtype=np.float64, where=known)
-        level /= np.maximum(known.sum(axis=1), 1)
-        # A last row of NaN stands in for every channel that is absent.
-        self._data = np.full((len(data) + 1, lags + span - 1), np.nan)
-        np.subtract(
-            data, level[:, None], out=self._data[:-1, : data.shape[1]], where=known
-        )
+        # A last row stands in for every channel that is absent.
         filled = np.zeros((len(data) + 1, self._padded_lags - self._hop + self._size))
-        np.copyto(
-            filled[:-1, : data.shape[1]], self._data[:-1, : data.shape[1]], where=known
-        )
+        held = filled[:-1, : data.shape[1]]
+        held[:] = data
+        with np.errstate(invalid="ignore"):
+            level = held.sum(axis=1, keepdims=True)
+        if data.shape[1] == lags + span - 1 and np.isfinite(level).all():
+            held -= level / data.shape[1]
+            self._data = held
+        else:
+            known = np.isfinite(data)
+            level = held.sum(axis=1, keepdims=True, where=known)
+            held -= level / np.maximum(known.sum(axis=1, keepdims=True), 1)
+            held[~known] = 0
+            self._data = np.full((len(data), lags + span - 1), np.nan)
+            np.copyto(self._data[:, : data.shape[1]], held, where=known)
         self._blocks = sliding_window_view(filled, self._size, axis=1)[:, :: self._hop]
         self._norms = np.sqrt(np.einsum("cbn,cbn->cb", self._blocks, self._blocks))
         self._spectra = scipy.fft.rfft(self._blocks.astype(np.float32))
@@ -187,8 +183,8 @@ class Correlator:
 
     def _weights(self, length: int) -> "_Weights":
         if length not in self._by_length:
-            found = inverse_norms(self._data[:-1], length)
-            table = np.zeros((len(self._data), self._padded_lags + self._span - length))
+            found = inverse_norms(self._data, length)
+            table = np.zeros((len(found) + 1, self._padded_lags + self._span - length))
             table[:-1, : found.shape[1]] = found
             reach = self._hop + self._span - length
             by_block = sliding_window_view(table, reach, axis=1, writeable=True)
