@@ -13,10 +13,13 @@ from streamseis.runner.process import use_one_thread
 
 PEERS = ["matching", "correlation", "stretching", "entropy", "scattering"]
 USUAL = [*PEERS, "replays", "live", "workers", "scaling"]
-ACCURACY = sorted(
-    f"accuracy.{path.stem}" for path in ROOT.glob("benchmarks/accuracy/[a-z]*.py")
-)
-ON_REQUEST = ["backlog", "catalogue", "location", "soak", *ACCURACY]
+_SCRIPTS = {
+    ".".join(path.relative_to(ROOT / "benchmarks").with_suffix("").parts)
+    for folder in ("benchmarks", "benchmarks/accuracy")
+    for path in ROOT.glob(f"{folder}/[a-z]*.py")
+    if '__name__ == "__main__"' in path.read_text()
+}
+ON_REQUEST = sorted(_SCRIPTS - {*USUAL})
 USAGE = f"""{__doc__}
 
 By default: {" ".join(USUAL)}

@@ -71,6 +71,7 @@ def measure(folder: Path, seconds: int) -> None:
             Server([site / "data"], speed=1, start_ns=now_ns) as server,
             Subscriber(broker) as subscriber,
         ):
+            subscriber.settle().heard.clear()  # what the broker had retained
             arguments = command(site, publishing, server, now_ns)
             percent, peak = watch(site, arguments, seconds)
             heard = len(subscriber.settle().rows("detections"))

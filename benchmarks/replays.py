@@ -13,9 +13,9 @@ from streamseis.harness.sites import snow
 from streamseis.store.reader import Reader
 
 
-def measure(site: Path, hours: int, channels: int, limit: float) -> None:
+def measure(site: Path, hours: int, channels: int, limit: float, runs: int) -> None:
     pattern = str(site / "data" / "*")
-    ours = min(replay(site) for _ in range(2))
+    ours = min(replay(site) for _ in range(runs))
     read_s, samples, _ = peer("obspy_read", pattern=pattern)
     share = samples / (hours * 3600 * 500 * channels)
     check("the share of the samples that ObsPy read", share, 1, 1)
@@ -32,7 +32,7 @@ def measure(site: Path, hours: int, channels: int, limit: float) -> None:
 def replay_snow(site: Path) -> None:
     print("Snow preset: 7 channels, 500 Hz, 12 h.")
     snow.simulate(site)
-    measure(site, 12, 7, limit=6)
+    measure(site, 12, 7, limit=6, runs=3)
     with Reader(site / "store") as reader:
         found = snow.compare(json.loads((site / "truth.json").read_text()), reader)
     error = max(abs(one.measured - one.planted) for one in found if one.unit == "%")
@@ -44,7 +44,7 @@ def replay_snow(site: Path) -> None:
 def replay_glacier(site: Path) -> None:
     print("Glacier preset: 12 channels, 500 Hz, 8 h, 30 templates, 400 events an hour.")
     planted = write_glacier(site, 8 * 60)
-    measure(site, 8, 12, limit=20)
+    measure(site, 8, 12, limit=20, runs=1)
     check("the number of templates", templates_of(site), 30, 30)
     share = len(rows_of(site, "detections")) / planted
     check("detections over planted repeats", share, 0.99, 1)

@@ -28,20 +28,27 @@ def obspy_read(pattern):
     return lambda: sum(len(trace) for trace in obspy.read(pattern))
 
 
-def eqcorrscan_matching(data, templates, rate_hz):
-    """The correlation step of `match_filter`, on its FFTW backend."""
-    from eqcorrscan.utils.correlate import get_stream_xcorr
+def eqcorrscan_matching(data, templates, **_):
+    """The FFTW backend of `match_filter`, without its handling of streams."""
+    from eqcorrscan.utils.correlate import fftw_multi_normxcorr
 
-    correlate, stream = get_stream_xcorr("fftw"), _stream(data, rate_hz)
-    streams = [_stream(template, rate_hz) for template in templates]
-    return lambda: correlate(streams, stream, cores=1, fft_len=8192)[0]
+    names = [f"XX.S{row}..Z" for row in range(len(data))]
+    return lambda: fftw_multi_normxcorr(
+        template_array=dict(zip(names, templates.swapaxes(0, 1).copy(), strict=True)),
+        stream_array=dict(zip(names, data.copy(), strict=True)),
+        pad_array={name: [0] * len(templates) for name in names},
+        seed_ids=names,
+        cores_inner=1,
+        cores_outer=1,
+        fft_len=8192,
+    )[0]
 
 
 def obspy_matching(data, templates, rate_hz):
     """The correlation step of `correlation_detector`."""
     from obspy.signal.cross_correlation import correlate_stream_template
 
-    # In float32 its running sums lose the second digit over an hour.
+    # As ObsPy's own band-pass would leave them.
     stream = _stream(data.astype(float), rate_hz)
     streams = [_stream(template.astype(float), rate_hz) for template in templates]
     return lambda: [
