@@ -9,6 +9,7 @@ import pytest
 from streamseis.harness.sites import glacier
 from streamseis.store.reader import Reader
 from streamseis.times import parse_time
+from tests.drive import make_config
 
 RESTARTS = "2024-08-01T00:52:00Z", "2024-08-01T01:41:00Z"
 
@@ -60,3 +61,11 @@ def test_the_front_model_finds_the_planted_exponent(cli, site):
     ]
     assert float(fits[0]["n"]) == pytest.approx(truth["front"]["n"], abs=0.1)
     assert float(fits[0]["agreement_percent"]) > 85
+
+
+@pytest.mark.parametrize("seconds", [60, 100, 240])
+def test_a_short_simulation_gives_a_configuration_that_loads(seconds, tmp_path):
+    glacier.simulate(tmp_path / "site", duration_ns=seconds * 10**9, stations=1)
+    text = (tmp_path / "site" / "config.toml").read_text()
+    config = make_config(text, folder=tmp_path / "site")
+    assert config.sections["cwi"].bin == round(seconds / 3) * 10**9

@@ -12,7 +12,14 @@ from streamseis.config.presets import preset_text
 from streamseis.harness.sites.folder import Comparison, SiteFolder
 from streamseis.harness.sites.glacier_story import START_NS, Plan, Story
 from streamseis.harness.sites.icequakes import VELOCITY_M_S
-from streamseis.times import SECOND, format_duration, format_time, parse_time
+from streamseis.times import (
+    MINUTE,
+    SECOND,
+    ceil_to,
+    format_duration,
+    format_time,
+    parse_time,
+)
 
 if TYPE_CHECKING:
     from streamseis.store.reader import Reader
@@ -37,8 +44,9 @@ def simulate(
 def configuration(story: Story) -> str:
     """The glacier preset, with the story's short bins."""
     text, bin_ns = preset_text("glacier"), round(story.bin_s) * SECOND
-    for real, bins in ("7d", 6), ("1h", 1), ("4h", 1):
-        text = text.replace(f'"{real}"', f'"{format_duration(bins * bin_ns)}"')
+    rates_ns = ceil_to(bin_ns, MINUTE)
+    for real, span_ns in ("7d", 6 * rates_ns), ("1h", rates_ns), ("4h", bin_ns):
+        text = text.replace(f'"{real}"', f'"{format_duration(span_ns)}"')
     for key, value in (
         ("min_channels", min(4, len(story.channels))),
         ("min_stations", min(2, len(story.stations))),
