@@ -1,6 +1,7 @@
 """Gathers the sections and writes the page."""
 
 import base64
+import gc
 import os
 import re
 import time
@@ -88,6 +89,8 @@ def _sections(view: View) -> list[Section]:
         section = Section(module.__name__.rpartition(".")[2], title)
         if not view.empty and (ran or not tables):
             module.fill(view, section)
+        if section.parts:
+            gc.collect()  # figures are cycles, and hold their pixels
         section.remarks += [
             wording.waiting_for(stage, view.condition) + "."
             for stage in stages

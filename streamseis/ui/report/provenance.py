@@ -17,7 +17,8 @@ def configuration(view: View) -> str:
 
 def changes(view: View) -> list[Values]:
     """Each stage's starts with new settings and its stops, the newest first."""
-    found, before = [], {}
+    found = []
+    before: dict[str, Values] = {}
     for recipe in view.recipes:
         old, new = before.get(recipe.maker), recipe.settings or {}
         if recipe.since_ns > EARLIEST:

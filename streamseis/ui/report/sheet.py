@@ -90,7 +90,6 @@ def png_of(figure: Figure) -> bytes:
             axis.set_minor_formatter(ticker.NullFormatter())
     out = io.BytesIO()
     figure.canvas.print_png(out, metadata={"Software": None})  # type: ignore[attr-defined]
-    figure.clear()
     return out.getvalue()
 
 

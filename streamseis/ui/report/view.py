@@ -169,11 +169,11 @@ class View:
         return edges, self.grid("health", "coverage", "avg", edges, "channel")
 
     @cached_property
-    def outages_ns(self) -> list[tuple[int, int]]:
+    def outages_ns(self) -> list[list[int]]:
         """The spans in which no channel recorded anything."""
         edges, grid = self.coverage
         cells = np.array([*grid.values()]).reshape(-1, len(edges))
         judged = np.flatnonzero(np.isfinite(cells).any(axis=0))
-        dark = ~(cells > 0).any(axis=0)[: judged[-1] + 1 if len(judged) else 0]
+        dark = (np.nansum(cells, axis=0) == 0)[: judged[-1] + 1 if len(judged) else 0]
         ends = np.flatnonzero(np.diff(dark, prepend=False, append=False))
         return (edges.start + edges.step * ends).reshape(-1, 2).tolist()

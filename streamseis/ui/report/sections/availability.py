@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.colors import ListedColormap
 
+from streamseis.store.reader import Values
 from streamseis.times import roughly
 from streamseis.ui.figures.curves import COLOURS
 from streamseis.ui.report.parts import Figure, Section, Table, by_bin, counted
@@ -23,7 +24,7 @@ def fill(view: View, section: Section) -> None:
     names, sheet = sorted(worst[:_MOST_CHANNELS]), Sheet(view)
     cells = np.array([grid[name,] for name in names])
     axes = sheet.panel("health", height=max(1.1, 0.115 * len(names)))
-    scale = {"cmap": blues(0, 0.6), "vmin": 0, "vmax": 100}
+    scale: Values = {"cmap": blues(0, 0.6), "vmin": 0, "vmax": 100}
     sheet.raster(axes, edges, 100 * cells, "recorded (%)", names, **scale)
     downloads = [
         by_bin("coverage", edges, dict(zip(names, cells.round(4), strict=True)))

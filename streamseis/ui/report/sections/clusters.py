@@ -89,8 +89,8 @@ def _clusters(every: Sequence[Values]) -> Figure:
     drawing.draw_clusters(figure := blank(0.6 + len(rows)), rows)
     last_ns = max(row["last"] for row in every)
     caption = (
-        f"The windows from {moment(rows[0]['time'])[:16]} to {moment(last_ns)[:16]}, as "
-        "`explore` last summed them up. A cluster that keeps office hours is likely "
+        f"The windows from {moment(rows[0]['time'])[:16]} to {moment(last_ns)[:16]}, "
+        "as `explore` summed them up. A cluster that keeps office hours is likely "
         "people; one that keeps none may be the weather or the ground."
     )
     notes = []

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamseis.store.reader import Values
 from streamseis.times import DAY, roughly
 from streamseis.ui.figures.curves import COLOURS, FLAGGED
 from streamseis.ui.report.curve import notes_on, numbers_of, read_curve, read_curves
@@ -48,7 +49,7 @@ def _rates(view: View, section: Section) -> Figure:
         ends = np.minimum(days + step_ns / DAY, np.r_[days[1:], np.inf])
         heights = np.where(good, rates["events_per_hour"], 0)
         steps = np.c_[heights, np.zeros(len(days))].ravel()[:-1]
-        looks = {"fc": COLOURS[5], "ec": COLOURS[0], "lw": 0.4}
+        looks: Values = {"fc": COLOURS[5], "ec": COLOURS[0], "lw": 0.4}
         axes.stairs(steps, np.c_[days, ends].ravel(), fill=True, **looks)
         if not good.all():
             axes.broken_barh(

@@ -56,7 +56,7 @@ def _timeline(
         )
     cells, sheet = np.array([*rows.values()], float), Sheet(view)
     axes = sheet.panel("detections", height=max(1.1, 0.13 * len(rows)))
-    scale = {"cmap": blues(0.4, 1), "norm": LogNorm(1, max(cells.max(), 5))}
+    scale: Values = {"cmap": blues(0.4, 1), "norm": LogNorm(1, max(cells.max(), 5))}
     label = f"events in {roughly(edges.step)}"
     sheet.raster(axes, edges, np.where(cells, cells, np.nan), label, [*rows], **scale)
     axes = sheet.panel("detections", "events so far", "the largest families")

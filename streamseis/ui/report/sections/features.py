@@ -56,7 +56,7 @@ def _models(view: View) -> dict[str, list[Values]]:
         (r["station"], r["model"]) for r in view.reader.rows("feature_clusters")
     }
     order = sorted(lasts, key=lambda key: max(lasts[key].values()))
-    newest = dict(order).items()  # type: ignore[arg-type]
+    newest = dict(order).items()
     models: dict[str, list[Values]] = {}
     for station, name in (key for key in order if key in explored or key in newest):
         for row in view.reader.newest("feature_models", 1, station=station, model=name):
@@ -76,7 +76,7 @@ def _through_time(view: View, model: Values, curve: Curve, names: list[str]) -> 
     labels = [f"cluster {n + 1}" for n in range(len(shares))]
     axes = sheet.panel("features", height=max(1.1, 0.13 * len(shares)))
     axes.set_facecolor("0.87")
-    scale = {"cmap": blues(0, 1), "vmin": 0, "vmax": 100}
+    scale: Values = {"cmap": blues(0, 1), "vmin": 0, "vmax": 100}
     sheet.raster(axes, edges, shares, "windows (%)", labels, **scale)
 
     thin = curve.thinned(_MOST_ROWS, evenly=True)

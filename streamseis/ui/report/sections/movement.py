@@ -8,6 +8,7 @@ import numpy as np
 
 from streamseis.errors import InputError
 from streamseis.models.front import EIGER, Model, fit_front, pair_up
+from streamseis.store.reader import Values
 from streamseis.times import DAY, format_time
 from streamseis.ui.figures.curves import COLOURS, draw_curve
 from streamseis.ui.report.curve import (
@@ -94,9 +95,9 @@ def _displacement(view: View, curves: Sequence[Curve], families: int) -> Figure:
         curve.draw(lower, "rate_m_per_day", "rate_error_m_per_day", colour=colour)
         still = curve.rows[curve["quality"] == "still"]
         if dotted:
-            hollow = {"c": colour, "mfc": "w", "ms": 3.5, "mew": 0.7}
+            hollow: Values = {"c": colour, "mfc": "w", "ms": 3.5, "mew": 0.7}
             upper.plot(still["time"] / DAY, still[_COLUMNS[0]], "o", **hollow)
-    downloads, notes = imported.beside(view, sheet, (_RADAR,))
+    downloads, notes = imported.beside(view, sheet, (_RADAR, "_pdd"))
     if len(curves) < families:
         notes.append(
             f"{len(curves)} of {families} measured families: those that moved "
@@ -147,7 +148,7 @@ def _damage(view: View, family: str) -> list[Figure | Table]:
     axes.plot(times[good] / DAY, seen[good], "ko", ms=3, label="measured")
     runs = runs_of_times(times, good)
     for (model, fit), colour in zip(fits.items(), COLOURS, strict=False):
-        style = {"colour": colour, "label": f"{model}, n = {fit.n:.2f}"}
+        style: Values = {"colour": colour, "label": f"{model}, n = {fit.n:.2f}"}
         modelled = np.where(good, fit.modelled, np.nan)
         draw_curve(axes, times, modelled, good, runs, dashed=model != "shear", **style)
     axes.set_yscale("log")
