@@ -42,7 +42,7 @@ class Coherence:
         self.band_hz, self.max_lag_s = recipe.whiten_hz, recipe.max_lag_s
         self._powers = cache(self._filtered)
 
-    def _filtered(self, band_hz: Band) -> tuple[NDArray[np.float32], ...]:
+    def _filtered(self, band_hz: Band) -> tuple[NDArray[np.floating], ...]:
         """The lags' distances from zero, and S and the whole power by pair and lag."""
         middle, pieces = self._waveforms.shape[2] // 2, self._waveforms.shape[1]
         half = min(middle, round(300 / band_hz[0] * self._rate_hz))

@@ -1,6 +1,7 @@
 """Fits `[scattering]`, `[features]` and the rules that watch them."""
 
 from collections import Counter
+from typing import Any
 
 from streamseis.advice import rounding
 from streamseis.advice.draft import Draft
@@ -10,10 +11,12 @@ from streamseis.methods.scattering import Layer, shortest_window_s
 from streamseis.stages.features.model import Size
 from streamseis.times import SECOND, format_duration
 
+Layers = list[dict[str, Any]]
+
 #: The wavelets hang from the Nyquist frequency, so the rate decides what they see.
 _STUDY_HZ = 200
 #: Short data are cut into about this many windows, of which half train the model.
-_WINDOWS = 120
+_WINDOWS, _FEWEST_WINDOWS = 120, 30
 _SMALL = 3
 
 
@@ -23,17 +26,12 @@ def fit_scattering(draft: Draft, scene: Scene) -> None:
     if rate_hz > 2 * _STUDY_HZ:
         rate_hz = _STUDY_HZ
         scattering.fit("rate_hz", rate_hz, "puts the wavelets where frost shows")
-    layers = [dict(layer) for layer in scattering["layers"]]
-
-    def least_ns() -> float:
-        """Twice the longest wavelet, so that trimming leaves enough."""
-        banks = [Layer(**layer) for layer in layers]
-        return 2 * shortest_window_s(banks, rate_hz) * SECOND
-
-    while least_ns() > scattering.span_ns("window"):
-        for layer in layers:
-            layer["octaves"] = max(layer["octaves"] - 1, 1)
+    layers = _within(scattering["layers"], rate_hz, scattering.span_ns("window"))
     scattering.fit("layers", layers, f"at {rate_hz:g} Hz, longer wavelets do not fit")
+    if scene.length_ns is not None:
+        layers = _within(layers, rate_hz, scene.length_ns / _FEWEST_WINDOWS)
+        scattering.shorten("layers", layers, scene.too_short)
+        _shorten(draft, scene, scene.length_ns, _least_ns(layers, rate_hz))
 
     components = Counter(map(sensor_of, scene.rates_hz))
     if not any(
@@ -41,8 +39,20 @@ def fit_scattering(draft: Draft, scene: Scene) -> None:
     ):
         for rule in draft.rules_on("hv_ratio"):
             rule.off = "no sensor has a vertical and two horizontal channels"
-    if scene.length_ns is not None:
-        _shorten(draft, scene, scene.length_ns, least_ns())
+
+
+def _least_ns(layers: Layers, rate_hz: float) -> float:
+    """Twice the longest wavelet, so that trimming leaves enough."""
+    return 2 * shortest_window_s([Layer(**one) for one in layers], rate_hz) * SECOND
+
+
+def _within(layers: Layers, rate_hz: float, window_ns: float) -> Layers:
+    """The layers, less the low octaves that a window cannot hold."""
+    while _least_ns(layers, rate_hz) > window_ns and all(
+        one["octaves"] > 1 for one in layers
+    ):
+        layers = [one | {"octaves": one["octaves"] - 1} for one in layers]
+    return layers
 
 
 def _shorten(draft: Draft, scene: Scene, length_ns: int, least_ns: float) -> None:

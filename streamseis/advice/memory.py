@@ -20,6 +20,7 @@ from streamseis.times import SECOND
 _MB = 1e6
 #: Python with NumPy, SQLite and our own code; and with the parts of SciPy in use.
 _BASE_BYTES, _SCIPY_BYTES = 60 * _MB, 25 * _MB
+_SKLEARN_BYTES, _WINDOW_BYTES = 85 * _MB, 0.03 * _MB
 _WITHOUT_SCIPY = {"health", "alerts", "stalta", "entropy", "events"}
 _PUBLISHER_BYTES = 15 * _MB
 #: Decoded records that wait to be read.
@@ -58,7 +59,7 @@ def memory_for(
     fixed += _PUBLISHER_BYTES * sum(map(bool, (config.influxdb, config.mqtt)))
     first = fixed + sum(_buffer_bytes(stages, *pair) for pair in rates_hz.items())
     first += max(_step_bytes(stage, rates_hz) for stage in stages)
-    first += _stack_bytes(config, rates_hz)
+    first += _stack_bytes(config, rates_hz) + _training_bytes(config)
     return Memory(fixed, first, first + catalogue_bytes(config, rates_hz))
 
 
@@ -95,6 +96,16 @@ def _stack_bytes(config: Config, rates_hz: Mapping[str, float]) -> float:
         windows += 8 + (dvv.stack // correlation.window if dvv.stack else 6)
     pairs = len(choose_pairs(correlation, rates_hz))
     return pairs * windows * (_SAMPLE_BYTES * 2 * correlation.recipe.lags + 500)
+
+
+def _training_bytes(config: Config) -> float:
+    """Stations train in turn: on their coefficients, and on all distances for Ward."""
+    if not (features := config.sections.get("features")):
+        return 0
+    from streamseis.stages.features.stage import training_windows
+
+    windows = training_windows(features, config.sections["scattering"].window) or 0
+    return windows and _SKLEARN_BYTES + windows * (_WINDOW_BYTES + 8 * windows)
 
 
 def catalogue_bytes(config: Config, rates_hz: Mapping[str, float]) -> float:

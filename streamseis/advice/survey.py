@@ -25,6 +25,7 @@ from streamseis.times import DAY, SECOND
 
 #: A server is asked for samples for this long, and for this much, at most.
 _FETCH_S, _FETCH_BYTES = 10, 20 * 2**20
+_MOST_PROBLEMS = 5
 
 Read = Callable[[int, int], Sequence[Segment]]
 
@@ -46,11 +47,25 @@ class Survey:
         return {extent.channel for extent in self.extents}
 
 
+def _briefly(report: Callable[[str], None]) -> Callable[[str], None]:
+    """Damaged files must not bury the advice."""
+    told: set[str] = set()
+
+    def tell(problem: str) -> None:
+        if problem not in told and len(told) <= _MOST_PROBLEMS:
+            told.add(problem)
+            more = "there are more problems with files; `replay` lists them"
+            report(problem if len(told) <= _MOST_PROBLEMS else more)
+
+    return tell
+
+
 def survey_archive(paths: Sequence[Path], report: Callable[[str], None]) -> Survey:
     """A large archive is known by its files' first records, and a few whole files."""
     for path in paths:
         if not path.exists():
             raise InputError(f"{path}: no such file or folder; check the path")
+    report = _briefly(report)
     if sample := sample_of(paths, report):
         survey = _sampled(sample, report)
     else:
@@ -87,20 +102,22 @@ def _sampled(sample: Sample, report: Callable[[str], None]) -> Survey:
     """The files of a series are taken to hold the channels that its last one holds."""
     report("the archive is large, so only some of its files are opened")
     others = Archive(sample.others, report=lambda _: None)
-    extents, budget = others.extents(), MOST_BYTES
+    extents, budget, last_ns = others.extents(), MOST_BYTES, 1
     held: list[tuple[list[Head], set[str]]] = []
     for heads in sample.series:
         last = heads[-1]
-        found = [Extent(last.channel, last.rate_hz, last.start_ns, last.start_ns + 1)]
-        # Once a few files have shown one channel each, the first record is enough.
+        # Once some files have shown one channel each, others are taken to be alike.
+        end_ns = last.start_ns + last_ns
+        found = [Extent(last.channel, last.rate_hz, last.start_ns, end_ns)]
         if budget > 0 or any(len(names) > 1 for _, names in held):
             budget -= last.path.stat().st_size
             found = Archive([last.path], report=report).extents()
+            last_ns = max([last_ns, *(e.end_ns - last.start_ns for e in found)])
         rates = {(e.channel, nominal_rate(e.rate_hz)) for e in found if e.rate_hz > 0}
         steps_ns = [b.start_ns - a.start_ns for a, b in pairwise(heads)]
         usual_ns = min(median_low(steps_ns or [0]), 31 * DAY)
         spans = [(head.start_ns, head.start_ns + usual_ns) for head in heads[:-1]]
-        spans.append((last.start_ns, max((e.end_ns for e in found), default=0)))
+        spans += [(last.start_ns, extent.end_ns) for extent in found]
         extents += [
             Extent(*rate, *span) for span in joined(spans, usual_ns) for rate in rates
         ]

@@ -95,6 +95,27 @@ def test_the_ridge_alert_follows_its_band(init, tmp_path):
     assert proposed["alerts"][1]["where"]["fmin_hz"] == 20
 
 
+def test_short_data_still_train_features(init, replayed, tmp_path):
+    data = write(tmp_path / "d", hiss(ZNE[:1], 50, 300), 50)
+    proposed = init(data, "frost")
+    assert [rule["table"] for rule in proposed["alerts"]] == ["features"]
+    assert len(replayed(proposed, data)("features")) >= 20
+
+
+def test_triggered_records_are_sent_to_image(init, tmp_path):
+    proposed = init(write(tmp_path / "d", hiss(ZNE, 500, 2), 500), "permafrost")
+    assert "streamseis image" in proposed.notes
+    assert tomllib.loads(proposed.text).keys() == {"site"}
+
+
+def test_catalogues_are_kept_to_a_gigabyte(init, command, tmp_path):
+    channels = [f"XX.S{k}..HH{c}" for k in range(16) for c in "ZNE"]
+    proposed = init(write(tmp_path / "d", hiss(channels, 100, 20), 100), "glacier")
+    told = command("check", proposed.path, tmp_path / "d").out
+    first, most = map(int, re.findall(r"(\d+) MB", told))
+    assert "max_families" in proposed["families"] and 500 < most - first < 1200
+
+
 def undone(text):
     """Do as the comments on short data say."""
     mark = r"# short data: .*\n?.*\(for a long run: (.*)\)\n(\w+) = .*\n"
