@@ -20,7 +20,7 @@ from streamseis.times import SECOND
 _MB = 1e6
 #: Python with NumPy, SQLite and our own code; and with the parts of SciPy in use.
 _BASE_BYTES, _SCIPY_BYTES = 60 * _MB, 25 * _MB
-_SKLEARN_BYTES, _WINDOW_BYTES = 85 * _MB, 0.03 * _MB
+_SKLEARN_BYTES, _WINDOW_BYTES = 100 * _MB, 0.03 * _MB
 _WITHOUT_SCIPY = {"health", "alerts", "stalta", "entropy", "events"}
 _PUBLISHER_BYTES = 15 * _MB
 #: Decoded records that wait to be read.
