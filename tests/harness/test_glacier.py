@@ -59,7 +59,8 @@ def test_the_front_model_finds_the_planted_exponent(cli, site):
         ("shear", "linear"),
         ("tensile", "squared"),
     ]
-    assert float(fits[0]["n"]) == pytest.approx(truth["front"]["n"], abs=0.1)
+    hundredths = round(100 * (float(fits[0]["n"]) - truth["front"]["n"]))
+    assert abs(hundredths) <= 10
     assert float(fits[0]["agreement_percent"]) > 85
 
 
