@@ -70,7 +70,7 @@ def describe(found: Findings) -> Iterator[str]:
         daily = "" if best.r_daily is None else f", {best.r_daily:+.2f} by day"
         yield f"Closest to {best.series}: {best.feature} (r = {best.r:+.2f}{daily})."
     if not names:
-        yield "To rank them against a series such as temperature, `streamseis import` it."
+        yield "To rank them against a series such as temperature, import it first."
     counts = {1, 2, 3, 4, 6, 8, 12, 16, 24, model.components}
     left = (
         f"{n}: {model.errors[n - 1]:.1%}"

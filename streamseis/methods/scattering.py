@@ -30,7 +30,7 @@ _HALF_BAND = 1.08
 #: A wavelet ends this many Q / f from its centre, where it has fallen to 1e-4.
 _REACH = 3
 #: Envelope samples for each spectral line of a band, in the first and second layer.
-_OVERSAMPLING = {"mean": (3, 1), "median": (6, 3), "max": (8, 6)}
+_OVERSAMPLING = {"mean": (3, 1), "median": (12, 3), "max": (8, 6)}
 _FEWEST_SAMPLES = {"mean": 128, "median": 4096, "max": 1024}
 #: The share of a window that every wavelet must see clear of gaps.
 _LEAST_CLEAR = 0.2
@@ -131,9 +131,8 @@ class Network:
         half = _HALF_BAND * centre / quality
         lines = np.arange(int(np.ceil(centre - half)), int(centre + half) + 1)
         gains = np.exp(-((np.pi * quality * (lines / centre - 1)) ** 2))
-        # A Gaussian's tails hold so little that the full rate is always enough.
         wanted = _OVERSAMPLING[self.pooling][depth] * len(lines)
-        if depth == 0 and len(self.layers) == 2:
+        if depth == 0 and len(self.layers) == 2:  # room for the second layer's bands
             top = centre / quality * (1 + _HALF_BAND / self.layers[1].quality)
             wanted = max(wanted, int(4 * top))
         wanted = max(wanted, _FEWEST_SAMPLES[self.pooling])

@@ -219,7 +219,8 @@ def _sampled(series: Mapping[int, float], times: Counts) -> Floats:
     steps = np.diff(knots)
     values = np.interp(times, knots, list(series.values()), np.nan, np.nan)
     spans = steps[(np.searchsorted(knots, times) - 1).clip(0, len(steps) - 1)]
-    return np.where(spans > 3 * np.median(steps), np.nan, values)
+    holed = (spans > 3 * np.median(steps)) & ~np.isin(times, knots)
+    return np.where(holed, np.nan, values)
 
 
 def _correlations(table: Floats) -> Floats | None:

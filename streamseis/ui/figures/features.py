@@ -1,4 +1,4 @@
-"""What `explore` found for one station and model. Each function fills a whole figure."""
+"""What `explore` found for one station and model. Each function fills a figure."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
