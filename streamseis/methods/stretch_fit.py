@@ -10,7 +10,7 @@ model do the rest, in each band by itself.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from streamseis.methods.clock_shift import ShiftSearch
 from streamseis.methods.lag_windows import LagWindows
@@ -77,17 +77,26 @@ class StretchFit:
     def nbytes(self) -> int:
         return self._bank.nbytes + (self._clock.nbytes if self._clock else 0)
 
-    def __call__(self, correlations: NDArray[np.floating]) -> Fits:
-        """Fit rows of correlations."""
+    def __call__(
+        self, correlations: NDArray[np.floating], shared: ArrayLike = 0.0
+    ) -> Fits:
+        """Fit rows of correlations.
+
+        `shared` is the cc that a row's noise has with the reference by being part of
+        it. That much likeness is no evidence.
+        """
+        # Fisher's transform of cc moves by artanh(shared), which scales the sigmas.
+        shared = np.minimum(np.broadcast_to(shared, len(correlations)), 0.99)
+        least = _LEAST_SIGMAS * np.sqrt((1 + shared) / (1 - shared))
         values = self._windows.size * len(self._windows.bands_hz)
         batch = max(1, _BATCH_VALUES // values)
         parts = [
-            self._fit(_scaled(correlations[first : first + batch]))
-            for first in range(0, len(correlations), batch)
+            self._fit(_scaled(correlations[at : at + batch]), least[at : at + batch])
+            for at in range(0, len(correlations), batch)
         ]
         return Fits(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _fit(self, rows: NDArray[np.float32]) -> Fits:
+    def _fit(self, rows: NDArray[np.float32], least: NDArray[np.float64]) -> Fits:
         windows, limit = self._windows, self._windows.max_stretch
         broad_s, sure = np.zeros(len(rows)), np.ones(len(rows), bool)
         if self._clock:
@@ -123,7 +132,7 @@ class StretchFit:
         at_limit = np.abs(stretch) >= limit * (1 - 1e-6)
         if self._clock:
             at_limit |= np.abs(broad_s)[:, None] >= self._max_shift_s
-        clear = sure[:, None] & (noise.sigmas >= _LEAST_SIGMAS)
+        clear = sure[:, None] & (noise.sigmas >= least[:, None])
         clear &= lead >= _LEAST_LEAD * noise.along_coda
         shift_s = broad_s[:, None] + rest_s
         return Fits(stretch, noise.error, np.clip(cc, -1, 1), shift_s, at_limit, ~clear)

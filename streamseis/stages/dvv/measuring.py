@@ -44,7 +44,7 @@ class Meter:
                         quality="no_reference",
                     )
             return
-        fits = self._fit(pair, reference.total, stacks)
+        fits = self._fit(pair, reference.total, stacks, self._shared(reference, stacks))
         clocked = bool(self._geometry(pair)[1])
         for number, stack in enumerate(stacks):
             for band, (low, high) in enumerate(self._settings.bands_hz):
@@ -64,6 +64,17 @@ class Meter:
                     reference_end=reference.last_ns + self._layout.window_ns,
                     quality=self._quality(one, stack.coverage),
                 )
+
+    def _shared(self, reference: Reference, stacks: Sequence[Stack]) -> list[float]:
+        """The cc of each stack's noise with that of a reference which includes it."""
+        span_ns = self._layout.stack_ns
+        low, high = reference.first_ns, reference.last_ns + self._layout.window_ns
+        shared = []
+        for stack in stacks:
+            start_ns, end_ns = stack.start_ns, stack.start_ns + span_ns
+            overlap_ns = max(min(end_ns, high) - max(start_ns, low), 0)
+            shared.append(overlap_ns / math.sqrt(span_ns * (high - low)))
+        return shared
 
     def _quality(self, fit: Fits, coverage: float) -> Quality:
         if fit.cc < self._settings.min_cc or not math.isfinite(fit.error):
@@ -94,10 +105,16 @@ class Meter:
             self._cached_bytes += fitter.nbytes
         return fitter
 
-    def _fit(self, pair: str, reference: np.ndarray, stacks: Sequence[Stack]) -> Fits:
+    def _fit(
+        self,
+        pair: str,
+        reference: np.ndarray,
+        stacks: Sequence[Stack],
+        shared: list[float],
+    ) -> Fits:
         windows, max_shift_s, mirrored = self._geometry(pair)
         waveforms = np.array([stack.waveform for stack in stacks])
-        fits = self._fitter(pair, reference)(waveforms)
+        fits = self._fitter(pair, reference)(waveforms, shared)
         if self._settings.errors == "weaver":
             for band, band_hz in enumerate(windows.bands_hz):
                 fits.error[:, band] = weaver_error(

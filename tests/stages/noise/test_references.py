@@ -10,6 +10,7 @@ from streamseis.segment import Segment
 from streamseis.stages.dvv import stage
 from streamseis.times import DAY, HOUR, MINUTE, format_time
 from tests.drive import drive, stored_rows
+from tests.engine.toys import noise
 from tests.stages.noise.medium import T0, A, B, column, config, minutes
 
 
@@ -152,3 +153,15 @@ def test_a_day_for_each_run_gives_the_series_of_one_run_and_of_a_batch(tmp_path,
     batch = 100 * StretchFit(hours[:30].mean(axis=0), windows, 25)(stacks).stretch[:, 0]
     assert [row["dvv_percent"] for row in once["dvv"]] == pytest.approx(batch, abs=1e-3)
     assert batch[-1] == pytest.approx(2 * (66 - 15) / 72, abs=0.05)
+
+
+@pytest.mark.parametrize("stack", ["2min", "4min"])
+def test_noise_is_not_usable_for_being_part_of_its_own_reference(stack):
+    """Seven sensors that share no wave."""
+    segments = [noise(f"XX.S{n}..HHZ", 0, 480, 100.0, seed=n) for n in range(7)]
+    text = (
+        f"[correlation]\nwindow = '1min'\n[dvv]\nstack = '{stack}'\nreference = '8min'"
+    )
+    rows = drive(text, segments).rows("dvv")
+    assert np.median([row["cc"] for row in rows]) > 0.6
+    assert np.mean([row["quality"] == "ok" for row in rows]) < 0.005
