@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.store.reader import Values
-from streamseis.times import format_time
+from streamseis.times import LATEST, format_time
 from streamseis.ui.figures.curves import draw_curve
 from streamseis.ui.report.parts import Download, download, tallied
 from streamseis.ui.report.view import View
@@ -83,19 +83,24 @@ def runs_of_times(
     good: NDArray[np.bool_],
     changes_ns: Sequence[int] = (),
     gap: float = 1.5,
+    step_ns: int = LATEST,
 ) -> NDArray[np.intp]:
     """Number the unbroken runs. A gap is `gap` times the usual step, or more.
+
+    `step_ns` bounds that step, for a series that lacks most of its windows.
 
     >>> times = np.array([0, 1, 2, 5, 6, 7, 8, 9])
     >>> runs_of_times(times, times != 7, changes_ns=[9]).tolist()
     [0, 0, 0, 1, 1, 2, 3, 4]
+    >>> runs_of_times(times[::3], np.ones(3, bool), step_ns=1).tolist()
+    [0, 1, 2]
     """
     steps, eras = np.diff(times_ns), np.searchsorted(changes_ns, times_ns, "right")
     ends = (np.diff(eras) > 0) | ~good[1:] | ~good[:-1]
     for era in np.unique(eras[1:]):
         within = eras[1:] == era
         usual = np.quantile(steps[within], 0.5, method="lower")
-        ends[within] |= steps[within] > gap * usual
+        ends[within] |= steps[within] > gap * min(usual, step_ns)
     return np.cumsum(np.r_[0, ends])[: len(times_ns)]
 
 
@@ -121,7 +126,8 @@ def read_curve(
     good = np.isin(rows["quality"], usable) if judged else np.ones(len(rows), bool)
     flags = Counter(rows["quality"][~good] if judged else ())
     good &= np.isfinite(rows[columns[0]])
-    runs = runs_of_times(rows["time"], good, view.changes(table), gap)
+    step_ns = view.step_ns(table, LATEST) if judged and gap else LATEST
+    runs = runs_of_times(rows["time"], good, view.changes(table), gap, step_ns)
     return Curve(key, rows, columns[0], good, runs, len(rows), flags, not gap)
 
 

@@ -52,18 +52,22 @@ def fill(view: View, section: Section) -> None:
             changes, raised = changes + 1, raised + (row["state"] == "raised")
     for since in standing.values():
         close(since, max(view.end_ns, since["time"]))
-    section.headline = (
-        f"{counted(raised, 'alert')} raised in this span; {len(standing)} standing at "
-        "its end."
+    idle = sum(
+        stage["section"] == "alerts" and bool(stage["waiting"])
+        for stage in view.condition.stages
     )
+    caveat = f" {counted(idle, 'rule')} cannot judge yet." if idle else ""
     if not bars:
-        section.headline = ""
         section.remarks.append(
-            "No alert stood in this span."
+            f"No alert stood in this span.{caveat}"
             if view.tables.get("alerts")
             else "No alert rule is configured, and the station raised none of its own."
         )
         return
+    section.headline = (
+        f"{counted(raised, 'alert')} raised in this span; {len(standing)} standing at "
+        f"its end.{caveat}"
+    )
     rules, sheet = sorted({rule for rule, _ in bars}), Sheet(view)
     notes = [f"The first {_MOST_RULES} of {len(rules)} rules."] * (
         len(rules) > _MOST_RULES

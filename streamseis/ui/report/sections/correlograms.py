@@ -11,7 +11,7 @@ from streamseis.ui.report.parts import Figure, by_bin, evenly
 from streamseis.ui.report.sheet import Sheet, short
 from streamseis.ui.report.view import View
 
-_MOST_PAIRS, _MOST_BINS, _MOST_LAGS = 3, 200, 400
+_MOST_PAIRS, _MOST_BINS, _MOST_LAGS = 3, 200, 600
 
 Floats = NDArray[np.float64]
 
@@ -62,7 +62,10 @@ def figure(view: View) -> Figure:
         axes = sheet.panel("correlations", "lag (s)", short(pair, 70), 2.1)
         axes.set_facecolor("0.87")
         end_s = lags_s[-1] + stride / rate_hz / 2
-        scale = {"cmap": "RdBu_r", "vmin": -0.4, "vmax": 0.4}
+        # The direct wave may saturate, so that the coda shows.
+        known = np.abs(cells[np.isfinite(cells)])
+        limit = min(1.5 * np.percentile(known, 95), 1) if known.any() else 1
+        scale = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
         sheet.raster(
             axes, edges, cells.T, "share of the peak", (), (-end_s, end_s), **scale
         )

@@ -146,7 +146,7 @@ def _damage(view: View, family: str) -> list[Figure | Table]:
     sheet, good = Sheet(view), seen > 0
     axes = sheet.panel("displacement", "front velocity (m/day)", height=2.2)
     axes.plot(times[good] / DAY, seen[good], "ko", ms=3, label="measured")
-    runs = runs_of_times(times, good)
+    runs = runs_of_times(times, good, step_ns=view.step_ns("displacement"))
     for (model, fit), colour in zip(fits.items(), COLOURS, strict=False):
         style: Values = {"colour": colour, "label": f"{model}, n = {fit.n:.2f}"}
         modelled = np.where(good, fit.modelled, np.nan)
