@@ -16,7 +16,7 @@ from streamseis.runner.crew import Job, work
 from streamseis.runner.manifest import files_of
 from streamseis.runner.pipeline import Pipeline
 from streamseis.runner.span import SETTLING_NS
-from streamseis.times import SECOND, ceil_to
+from streamseis.times import MINUTE, SECOND, ceil_to
 
 #: A few seconds of work.
 _SAMPLES_PER_SHARE = 1e8
@@ -78,6 +78,9 @@ class Spread:
             length_ns = min(usual_ns, (self._complete_ns - from_ns) // (2 * workers))
             length_ns = max(length_ns, 4 * self._overlap_ns, usual_ns // 50, 1)
             end_ns = ceil_to(from_ns + length_ns, self._grid_ns)
+            # A share's last steps look ahead, and must not meet the end of the data.
+            if end_ns + self._overlap_ns + MINUTE > self._complete_ns:
+                end_ns = max(end_ns, self._complete_ns)
             outset = replace(outset, checkpoint=first)
             yield Share(start_ns, end_ns, self._complete_ns, outset)
             start_ns, first = end_ns, None
