@@ -4,20 +4,23 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.sites import START_NS, replay, templates_of, write_glacier, write_snow
-from benchmarks.timing import Usage
+from benchmarks.sites import replay, templates_of, write_glacier, write_snow
+from benchmarks.timing import Usage, run
 from benchmarks.verdicts import check
-from streamseis.times import SECOND, format_time
 
 #: Ten times the work, and a fifth for the scatter of short timings.
 MOST_TIME = 12
 MOST_MEMORY = 1.25
+START_UP = """
+import pathlib, sys, streamseis.cli.main, streamseis.runner.replay
+from streamseis.config import building, load_config
+building.plan_stages(load_config(pathlib.Path(sys.argv[1])))
+"""
 
 
 def net(site: Path) -> Usage:
     """A replay, less the CPU time of starting one."""
-    end = format_time(START_NS + SECOND)
-    idle_s = min(replay(site, "--end", end).cpu_s for _ in range(2))
+    idle_s = run(sys.executable, "-c", START_UP, site / "config.toml").cpu_s
     usage = replay(site)
     return usage._replace(cpu_s=usage.cpu_s - idle_s)
 
