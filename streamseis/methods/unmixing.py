@@ -21,6 +21,8 @@ Floats = NDArray[np.float64]
 _FIRST_FLOOR = 1e-3
 #: Modulation shallower than this counts as none.
 _SECOND_FLOOR = 0.01
+#: One per cent in amplitude.
+_LEAST_SCATTER = 0.004
 _BLOCK = 2048
 _ERRORS_UP_TO = 50
 
@@ -51,6 +53,8 @@ class Unmixing(NamedTuple):
     unmixing: Floats
     #: Features by coefficients: x is about mean + features @ mixing.
     mixing: Floats
+    #: The standard deviation of what the features leave of each coefficient.
+    scatters: Floats
     #: How far each feature stands above the strongest axis left out, from 0 to 1.
     weights: Floats
     #: The share of the variance left unexplained by 1, 2, ... components.
@@ -101,7 +105,10 @@ def unmix(x: NDArray[np.floating], components: int, leading: int) -> Unmixing:
     errors = (1 - np.cumsum(variances) / variances.sum()).clip(0)
     errors = errors[: max(_ERRORS_UP_TO, count)]
     converged = ica.n_iter_ < ica.max_iter
-    return Unmixing(mean, turn @ whitening, mixing, weights, errors, converged)
+    left = np.diag(covariance) / len(x) - np.sum(mixing**2, axis=0)
+    scatters = np.sqrt(np.maximum(left, _LEAST_SCATTER**2))
+    unmixing = turn @ whitening
+    return Unmixing(mean, unmixing, mixing, scatters, weights, errors, converged)
 
 
 def _signs(rows: Floats) -> Floats:

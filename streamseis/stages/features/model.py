@@ -77,7 +77,7 @@ def fit(windows: Sequence[Coefficients], size: Size) -> FeatureModel:
     values, misfits = np.empty((len(x), len(found.weights))), np.empty(len(x))
     for number, row in enumerate(x):
         values[number], misfits[number] = _project(
-            row - found.mean, found.unmixing, found.mixing
+            row - found.mean, found.unmixing, found.mixing, found.scatters
         )
     del x
     centroids, leaves, tree = _cluster(values, found.weights, size)
@@ -133,11 +133,13 @@ def _logarithms(one: Coefficients, floors: Floats, parents: NDArray[np.intp]) ->
     return logarithms(one.first, one.second, floors, parents)
 
 
-def _project(centred: Floats, unmixing: Floats, mixing: Floats) -> tuple[Floats, float]:
+def _project(
+    centred: Floats, unmixing: Floats, mixing: Floats, scatters: Floats
+) -> tuple[Floats, float]:
     """The features, and the size of what they leave unexplained."""
     values = unmixing @ centred
-    rest = centred - values @ mixing
-    return values, float(rest @ rest) ** 0.5
+    rest = (centred - values @ mixing) / scatters
+    return values, float(np.mean(rest**2)) ** 0.5
 
 
 def _nearest(values: Floats, centroids: Floats, weights: Floats) -> tuple[int, float]:
@@ -150,13 +152,14 @@ class Describer:
     """Applies a model one window at a time, so that company changes no digit."""
 
     def __init__(self, model: FeatureModel) -> None:
-        self.model = model
+        # BLAS rounds differently for another order in memory, as after a restart.
+        self.model = replace(
+            model,
+            unmixing=np.ascontiguousarray(model.unmixing),
+            mixing=np.ascontiguousarray(model.mixing),
+        )
         self._parents = paths_of(model.layout.layers)[:, 0]
         self._names = [feature_name(number) for number in range(model.components)]
-        # BLAS rounds differently for another order in memory, as after a restart.
-        self._matrices = [
-            np.array(a, order="C") for a in (model.unmixing, model.mixing)
-        ]
 
     def __call__(self, window: Coefficients) -> Features:
         model = self.model
@@ -172,7 +175,7 @@ class Describer:
         if row.quality != "ok":
             return row
         centred = _logarithms(window, model.floors, self._parents) - model.mean
-        values, misfit = _project(centred, *self._matrices)
+        values, misfit = _project(centred, model.unmixing, model.mixing, model.scatters)
         leaf, distance = _nearest(values, model.centroids, model.weights)
         return replace(
             row,

@@ -57,11 +57,12 @@ class FeatureModel(OfSensor, table="feature_models", key=("station", "model")):
     components: int
     clusters: int
     converged: bool
-    #: Channels by wavelets; this and the next five are as in `methods.unmixing`.
+    #: Channels by wavelets; this and the next six are as in `methods.unmixing`.
     floors: Floats
     mean: Floats
     unmixing: Floats
     mixing: Floats
+    scatters: Floats
     weights: Floats
     errors: Floats
     #: Sub-clusters by features.

@@ -132,7 +132,7 @@ class Summary:
             members = np.flatnonzero(self._clusters == cluster)
             centroid = self._values[members].mean(axis=0)
             leading = int(np.abs(centroid).argmax())
-            first = np.array([self._windows[number].first for number in members])
+            first = np.array([self._windows[n].first for n in members.tolist()])
             levels = np.log(np.maximum(first, 1e-30)).mean(axis=0, dtype=np.float64)
             counts = np.searchsorted(ends[members], steps, side="right")
             yield ClusterSummary(
@@ -228,4 +228,4 @@ def _correlations(table: Floats) -> Floats | None:
     if len(table) < _FEWEST_PAIRS or np.ptp(table[:, 0]) <= 1e-9 * abs(table[0, 0]):
         return None
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.nan_to_num(np.corrcoef(table.T)[0, 1:])
+        return np.nan_to_num(np.asarray(np.corrcoef(table.T))[0, 1:])

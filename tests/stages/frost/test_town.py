@@ -6,14 +6,31 @@ import pytest
 from streamseis.harness.sites.frost import compare, truth_of
 from streamseis.runner.exploration import explore
 from streamseis.stages.features import Settings
+from streamseis.stages.features.model import Describer, fit
+from streamseis.stages.scattering import Scattering
 from streamseis.store.reader import Reader
 from streamseis.times import DAY
 from tests.stages.frost.scores import replayed, score
 
 
-@pytest.mark.parametrize("seed", [10, 11, 12])
-def test_one_feature_and_one_cluster_are_the_frost(seed):
-    town, outcome = replayed(seed=seed, duration_ns=5 * DAY)
+@pytest.fixture(scope="module", params=[10, 11, 12])
+def story(request):
+    return replayed(seed=request.param, duration_ns=5 * DAY)
+
+
+def test_a_model_that_never_saw_frost_finds_it_novel(story):
+    town, outcome = story
+    frost = town.window_means(town.frost)
+    windows = [Scattering(**row) for row in outcome.rows("scattering")]
+    thawed = [one for one in windows if frost[one.time] < 0.01]
+    frozen = [one for one in windows if frost[one.time] > 0.99]
+    describe = Describer(fit(thawed[::2], Settings().size))
+    assert np.median([describe(one).novelty for one in thawed[1::2]]) < 1
+    assert min(describe(one).novelty for one in frozen) > 1.5
+
+
+def test_one_feature_and_one_cluster_are_the_frost(story):
+    town, outcome = story
     truth = truth_of(town)
     with Reader(outcome.store) as reader:
         found = score(town, *explore(reader, Settings().size))
