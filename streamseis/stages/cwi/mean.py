@@ -36,6 +36,8 @@ def mean_rows(
             if (joined := families[row.family].joined) and row.dvv_percent is not None
         ]
         mean = _weighted(np.array(known)) if known else mean or _before(step, since_ns)
+        # With new families alone, the last level is carried on and nothing is measured.
+        measured, mean = bool(known) or mean is None, mean or Change()
         for row in found:
             family = families[row.family]
             offset = Change(mean.dvv - (row.dvv_percent or 0.0), mean.error)
@@ -44,12 +46,12 @@ def mean_rows(
         yield Coda(
             time=start_ns,
             family=MEAN,
-            dvv_percent=mean.dvv,
-            error_percent=mean.error,
+            dvv_percent=mean.dvv if measured else None,
+            error_percent=mean.error if measured else None,
             qc=len(inverse) / sum(inverse) if inverse else None,
             events=sum(row.events for row in found),
             families=len(found),
-            quality="ok",
+            quality="ok" if measured else "unlinked",
         )
 
 
@@ -62,7 +64,8 @@ def _weighted(known: np.ndarray) -> Change:
     return Change(float(mean), math.sqrt(max(misfit, 1) / weights.sum() + common**2))
 
 
-def _before(step: Step, time_ns: int) -> Change:
-    for row in deque(step.history(Coda, EARLIEST, time_ns, family=MEAN), maxlen=1):
+def _before(step: Step, time_ns: int) -> Change | None:
+    rows = step.history(Coda, EARLIEST, time_ns, family=MEAN, quality="ok")
+    for row in deque(rows, maxlen=1):
         return Change(row.dvv_percent or 0.0, row.error_percent or 0.0)
-    return Change()
+    return None

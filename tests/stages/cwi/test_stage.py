@@ -157,6 +157,15 @@ def test_a_family_that_comes_or_goes_makes_no_step_in_the_mean():
     assert column(outcome, "families", "mean", "coda") == [1, 1, 2, 2, 1, 1]
 
 
+def test_a_new_family_alone_is_no_measurement_of_the_mean():
+    early, later = clean(0, "A", 2), clean(1, "B", 2)
+    rows = [row for k in (0, 1) for row in early.bin(k, 0, dvv=k / 1000)]
+    rows += [row for k in (2, 3) for row in later.bin(k, 0, dvv=k / 1000)]
+    outcome = measure(rows)
+    assert column(outcome, "quality", "mean", "coda") == ["ok", "ok", "unlinked", "ok"]
+    assert column(outcome, "dvv_percent", "mean", "coda")[2] is None
+
+
 def test_a_family_stands_out_only_if_the_others_are_slower():
     def standouts(speeds):
         rows = [
