@@ -52,6 +52,7 @@ class Pipeline:
         self.start_ns = EARLIEST
         #: The time of the newest checkpoint.
         self.saved_ns = EARLIEST
+        self._compacted_ns = EARLIEST
         #: CPU seconds by stage, over all passes.
         self.spent_s: defaultdict[str, float] = defaultdict(float)
 
@@ -175,7 +176,9 @@ class Pipeline:
                 db, checkpoints.surplus(checkpoints.clocks(db), horizon_ns)
             )
             oldest = checkpoints.positions(db, checkpoints.clocks(db)[0])
-            upkeep.compact(db, min(oldest.values()))
+            if (before_ns := min(oldest.values())) > self._compacted_ns:
+                upkeep.compact(db, before_ns)
+                self._compacted_ns = before_ns
         self.saved_ns = checkpoint.clock_ns
 
     def finish(self, end_ns: int) -> None:

@@ -118,7 +118,7 @@ class _Service:
     ) -> None:
         self._writer, self._publishers, self._stop = writer, publishers, stop
         self._notifier, self._outside = Notifier(), Outside()
-        self._status = ""
+        self._status, self._listening = "", True
         self._pinged_s = 0.0
         store = writer.path.parent
         self._follower = Follower(
@@ -174,6 +174,7 @@ class _Service:
             await _cancel(client)
             if stop.is_set():
                 return None
+            self._listening = False
             self._intake.close()
             await self._watch(engine, intake)
             if self._intake.problem:
@@ -223,7 +224,7 @@ class _Service:
                 return
 
     def _tick(self) -> None:
-        links = self._client.links()
+        links = self._client.links() if self._listening else []
         self._outside = Outside(links, self._publishers.status(), self._intake.problem)
         now, period_s = time.monotonic(), self._notifier.watchdog_s or 0
         if now - self._follower.beat_s < period_s <= 4 * (now - self._pinged_s):
