@@ -1,12 +1,32 @@
 """`streamseis demo`."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from streamseis.cli.commands.explore import explore
+from streamseis.cli.commands.import_series import import_series
 from streamseis.cli.options import Length, length_option, say
 from streamseis.errors import InputError
+
+#: The outside series that a simulated site may come with.
+_SERIES = {"radar.csv": "radar_velocity", "air_temperature.csv": "air_temperature"}
+
+
+def _report(out: Path, store: Path, has_features: bool) -> None:
+    """With what a user would do first: `import`, and `explore`."""
+    from streamseis.ui.report import write_report
+
+    with redirect_stdout(sys.stderr):
+        for file, name in _SERIES.items():
+            if (out / file).exists():
+                import_series(store, name, out / file)
+        if has_features:
+            explore(store)
+    write_report(store, out / "report.html")
 
 
 def demo(
@@ -50,11 +70,10 @@ def demo(
         say(f"Stopped early. What there is so far: streamseis dashboard {shown.store}")
         return
     say(str(summary))
-    print(*table_of(shown.comparisons(), "ObsPy" if real else "planted"), sep="\n")
-
-    from streamseis.ui.report import write_report
-
-    write_report(shown.store, shown.out / "report.html")
+    comparisons = shown.comparisons()
+    say("Writing the report")
+    _report(shown.out, shown.store, bool(summary.rows.get("features")))
+    print(*table_of(comparisons, "ObsPy" if real else "planted"), sep="\n")
     print(f"Report: {(shown.out / 'report.html').resolve()}")
     if not summary.ok:
         raise typer.Exit(1)
