@@ -53,7 +53,7 @@ class SiteSettings(Section):
 
 
 class StoreSettings(Section):
-    """Recovery, repair and retention. None of these changes a result."""
+    """Recovery, repair and retention."""
 
     checkpoint_every: Duration = Field(
         default=duration("10min"),

@@ -86,6 +86,6 @@ def started(*arguments, prelude="", **options):
 
 @contextmanager
 def served(*arguments):
-    """Gives the port."""
-    with started("serve", *arguments, "--port", 0) as server:
+    """Gives the port, which is any free one unless the arguments name it."""
+    with started("serve", "--port", 0, *arguments) as server:
         yield int(server.stdout.readline().rpartition(":")[2])
