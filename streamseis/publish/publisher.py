@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from streamseis.errors import StreamseisError
+from streamseis.errors import StoreError, StreamseisError
 from streamseis.publish.outbox import Batch, Outbox
 from streamseis.publish.sink import Outage, Refusal, Sink
 from streamseis.settings.publishing import Destination
@@ -150,7 +150,9 @@ class Publisher:
                 outage,
             )
         self._connected = False
-        await self._in_store(self._outbox.interrupted, isinstance(outage, Refusal))
+        # Neither a refusal nor a fault of the store puts what was delivered in doubt.
+        sound = isinstance(outage, Refusal) or isinstance(error, StoreError)
+        await self._in_store(self._outbox.interrupted, sound)
         await self._sink.close()
         self._outage, self._failed_at = outage, now
         self._not_before = now + outage.wait_s

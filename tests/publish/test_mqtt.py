@@ -168,10 +168,11 @@ def news(subscriber):
 def test_a_rebuilt_store_is_sent_again_but_for_its_alerts(station, target, subscriber):
     rows = [*gauges(0, 2), alert(1), alert(2, "cleared")]
     station.put(*rows)
-    with running(station.publishers(mqtt=target)) as drain:
+    with running(publishers := station.publishers(mqtt=target)) as drain:
         drain()
         station.close()
         set_aside(station.folder)
+        wait_until(lambda: publishers.status()["mqtt"]["last_error"], "the complaint")
         rebuilt = Station(station.folder)
         rebuilt.put(*rows, alert(3))
         drain()
