@@ -13,6 +13,8 @@ from streamseis.ingest.seedlink.position import Position, plausible
 from streamseis.ingest.seedlink.requests import Request
 from streamseis.times import MINUTE, SECOND
 
+_FRUITLESS = 10
+
 
 @dataclass
 class Subscription:
@@ -42,6 +44,7 @@ class Subscriber:
         self._drained = False
         #: A sum that grows with any channel, and when a dial-up last found it grown.
         self._progress, self._progress_ns = 0, time.monotonic_ns()
+        self._fruitless = 0
         #: How many of its commands a single-station server has refused.
         self.single_refusals = 0
         self.latest = Subscription()
@@ -85,7 +88,8 @@ class Subscriber:
 
         A dial-up is followed by a request for the rest of the window. That may begin
         with many repeats, which a poor link never gets through. So a window in the past
-        is also over when dial-ups have found nothing new for `max_wait_ns`.
+        is also over when dial-ups have found nothing new for `max_wait_ns`, and many
+        times over, however slow the computer.
         """
         if not self.latest.dial_up:
             return True
@@ -93,7 +97,10 @@ class Subscriber:
         progress = sum(channel.reach_ns for channel in self._position.channels.values())
         if progress != self._progress:
             self._progress, self._progress_ns = progress, time.monotonic_ns()
+            self._fruitless = 0
+        self._fruitless += 1
         idle = time.monotonic_ns() - self._progress_ns >= max_wait_ns
+        idle = idle and self._fruitless > _FRUITLESS
         return idle and (self._until_ns or 0) < time.time_ns()
 
     async def has_more(self, connection: Connection) -> bool:

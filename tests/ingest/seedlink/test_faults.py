@@ -45,7 +45,7 @@ every_server = pytest.mark.parametrize(
 def test_every_record_arrives_once(site, kind, protocol, fault):
     async def main():
         async with Server(site.paths, faults=FAULTS[fault], behaviour=KINDS[kind]) as s:
-            settings = quick(s, protocol=protocol, max_wait="0.2s")
+            settings = quick(s, protocol=protocol, max_wait="1ms")
             return await Taker(settings, until_ns=END).finish()
 
     taker = asyncio.run(main())
@@ -76,7 +76,7 @@ def test_all_faults_at_once_with_a_client_that_is_killed_again_and_again(
         got, positions = [], None
         faults = replace(ALL, seed=protocol)
         async with Server(site.paths, faults=faults, behaviour=KINDS[kind]) as server:
-            settings = quick(server, protocol=protocol, max_wait="0.2s")
+            settings = quick(server, protocol=protocol, max_wait="1ms")
             for _ in range(10):
                 taker = Mortal(settings, positions=positions, until_ns=END)
                 with pytest.raises(Killed):
