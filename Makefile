@@ -10,7 +10,7 @@ demo: .venv/.run
 	$(BIN)/streamseis demo
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n 4 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -147,7 +147,7 @@ def test_the_configurations_reference_is_up_to_date():
 
 def test_every_table_and_column_is_in_the_manual():
     named = set(
-        re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", " ".join(PAGES.values()))))
+        re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", " ".join(PAGES.values()))))
     )
     index = PAGES["docs/outputs.md"]
     assert [one.name for one in schemas() if f"`{one.name}`" not in index] == []

@@ -44,7 +44,11 @@ def schemas(kind=Row):
             if "__main__" not in module.name:
                 importlib.import_module(module.name)
     for one in kind.__subclasses__():
-        if one.table and one.__module__.startswith("streamseis."):
+        if (
+            one.table
+            and one.__module__.startswith("streamseis.")
+            and one.__module__ != Row.__module__
+        ):
             yield schema_of(one)
         yield from schemas(one)
 

@@ -62,7 +62,9 @@ def test_paths_are_relative_to_the_file(tmp_path):
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_presets_are_valid(name, tmp_path):
-    (tmp_path / "stations.csv").write_text("network,station,x_m,y_m\nXX,A,1,2\n")
+    (tmp_path / "stations.csv").write_text(
+        "network,station,x_m,y_m\nXX,A,0,0\nXX,B,30,0\nXX,C,0,30\n"
+    )
     config = parse_config(preset_text(name), tmp_path / "site.toml")
     assert len(plan_stages(config)) > 4
 

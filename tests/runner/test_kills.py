@@ -3,6 +3,7 @@
 import os
 import random
 import time
+from functools import partial
 
 from streamseis.config import load_config
 from streamseis.harness.sites.glacier_story import START_NS
@@ -20,6 +21,15 @@ FAULTS = (
 )
 
 
+def at_work(watched, since_ns):
+    """Whether a daemon that started at a time has made a checkpoint's worth of rows."""
+    progress = watched.progress()
+    return (
+        progress.get("started_ns", 0) > since_ns
+        and (progress["clock_ns"] or 0) > START_NS + MINUTE // 2
+    )
+
+
 def test_kills_and_link_faults_leave_the_store_of_a_clean_replay(tmp_path, store, cli):
     rng, site, minutes = random.Random(KILLS), tmp_path / "site", 4 + KILLS
     config, end_ns = site / "config.toml", START_NS + minutes * MINUTE
@@ -34,10 +44,8 @@ def test_kills_and_link_faults_leave_the_store_of_a_clean_replay(tmp_path, store
             began_ns = time.time_ns()
             with started("run", config, "--store", store) as daemon:
                 if kill % 4:  # the others die while they start
-                    wait_until(
-                        lambda: watched.progress().get("updated_ns", 0) > began_ns  # noqa: B023
-                    )
-                time.sleep(rng.uniform(0, 4 if kill % 4 else 2))
+                    wait_until(partial(at_work, watched, began_ns), "the engine")
+                time.sleep(rng.uniform(0, 2))
                 assert daemon.poll() is None, daemon.stderr.read()
             clocks.add(watched.progress().get("clock_ns") or 0)
         cli("run", config, "--store", store, "--until", format_time(end_ns))

@@ -65,7 +65,7 @@ def test_without_colour_and_unicode(glacier):
             "Channels", "dv/v", "Events", "Families", "Location", "q quit"
         )
         assert text.isascii() and "Features" in text
-        assert not re.search(r"\x1b\[[\d;]*(3|9)\dm", screen.text("-e"))
+        assert not re.search(r"\x1b\[[\d;]*(3|9)[0-7]m", screen.text("-e"))
         screen.tmux("resize-window", "-x", 160, "-y", 50)
         wait_until(lambda: "q quit" in screen.text().splitlines()[49], "the new size")
 
