@@ -1,4 +1,4 @@
-"""A month through the real daemon, with every stage on and a link that breaks.
+"""A month through the daemon, with nearly every stage, over a link that breaks.
 
 python -m benchmarks.soak [--days 30]
 

@@ -58,8 +58,8 @@ class Follower:
                     format_time(self._until_ns),
                 )
         self._begun = False
-        #: The furthest that the engine has got in this run.
-        self._high_ns = EARLIEST
+        #: Where the engine began in this run, and the furthest that it has got.
+        self._began_ns, self._high_ns = LATEST, EARLIEST
         #: Checkpoints after this time are unsound, and the store has yet to learn it.
         self._doubt_ns = self.holdings.lost_ns
         self._end_ns: int | None = None
@@ -135,6 +135,7 @@ class Follower:
         self._lateness.repair_begins()
         self.pipeline.begin(self.held.start_ns)
         self._high_ns = max(self._high_ns, self.pipeline.engine.used_ns)
+        self._began_ns = min(self._began_ns, self._high_ns)
         self._begun = True
 
     def _take_in(self, news: News, resuming: bool = False) -> None:
@@ -265,4 +266,7 @@ class Follower:
                 )
         self._commit(0, "finished", tell=True)
         span_ns = data_span(extents, self.held.start_ns, end_ns, self.pipeline.tell)
-        return summarise(self.pipeline, span_ns or (end_ns, end_ns), complete=True)
+        start_ns = span_ns[0] if span_ns else end_ns
+        if self.held.pruned:
+            start_ns = min(start_ns, self._began_ns)
+        return summarise(self.pipeline, (start_ns, end_ns), complete=True)
