@@ -3,6 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -50,37 +51,23 @@ def replay(
     config: Config, paths: Sequence[Path], store: Path, options: Options
 ) -> Summary:
     """Bad input is refused before the store is touched."""
-    archive = Archive(paths, config.selects, options.report)
-    if not archive.channels_seen():
-        names = ", ".join(map(str, paths[:3]))
-        raise InputError(
-            f"found no waveforms in {names}; name miniSEED files or folders"
-        )
-    stages = [one.stage for one in plan_stages(config)]
-    span_ns = data_span(
-        archive.extents(), options.start_ns, options.end_ns, options.report
-    )
-    if archive.extents() and span_ns is None:
-        first, last = data_span(archive.extents(), None, None, options.report) or (0, 0)
-        raise InputError(
-            f"the data run from {format_time(first)} to {format_time(last)}, and none "
-            "lie within --start and --end; correct these"
-        )
-    if span_ns is None:
-        check_fit(config, stages, [], archive.channels_seen())
-    assert span_ns is not None
-    with ExitStack() as stack:
-        publishing = client = None
-        if options.publish:
-            from streamseis.runner.publishing import Publishing
+    publishing = hiring = None
+    if options.publish:
+        from streamseis.runner.publishing import Publishing
 
-            publishing = Publishing(config, store)
-        if not store.exists():
-            _fit(config, archive, span_ns)
+        publishing = Publishing(config, store)
+    with ExitStack() as stack, ThreadPoolExecutor(1) as beside:
         if options.workers > 1 or options.scheduler:
             from streamseis.runner.crew import crew
 
-            client = stack.enter_context(crew(options.workers, options.scheduler))
+            # The workers start while the files are scanned.
+            workers = crew(options.workers, options.scheduler)
+            hiring = beside.submit(stack.enter_context, workers)
+        archive = Archive(paths, config.selects, options.report)
+        span_ns = _span(config, archive, paths, options)
+        if not store.exists():
+            _fit(config, archive, span_ns)
+        client = hiring.result() if hiring else None
         stack.enter_context(locked(store))
 
         def run(damaged: bool) -> Summary:
@@ -97,6 +84,26 @@ def replay(
             return run(damaged=False)
         except DamagedStore:
             return run(damaged=True)
+
+
+def _span(
+    config: Config, archive: Archive, paths: Sequence[Path], options: Options
+) -> tuple[int, int]:
+    """The time that the given files cover, or the reason why there is none."""
+    if not archive.channels_seen():
+        names = ", ".join(map(str, paths[:3]))
+        raise InputError(
+            f"found no waveforms in {names}; name miniSEED files or folders"
+        )
+    if not (extents := archive.extents()):
+        _fit(config, archive, (EARLIEST, LATEST))
+    if span_ns := data_span(extents, options.start_ns, options.end_ns, options.report):
+        return span_ns
+    first, last = data_span(extents, None, None, options.report) or (0, 0)
+    raise InputError(
+        f"the data run from {format_time(first)} to {format_time(last)}, and none lie "
+        "within --start and --end; correct these"
+    )
 
 
 def _fit(config: Config, archive: Archive, span_ns: tuple[int, int]) -> list[str]:

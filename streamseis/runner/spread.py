@@ -16,10 +16,12 @@ from streamseis.runner.crew import Job, work
 from streamseis.runner.manifest import files_of
 from streamseis.runner.pipeline import Pipeline
 from streamseis.runner.span import SETTLING_NS
-from streamseis.times import MINUTE, SECOND, ceil_to
+from streamseis.times import DAY, MINUTE, SECOND, ceil_to, floor_to
 
 #: A few seconds of work.
 _SAMPLES_PER_SHARE = 1e8
+#: The shares of so long name the same files, so that a worker keeps its index of them.
+_BLOCK_NS = 16 * DAY
 #: How long to wait for a scheduler that has no worker.
 _PATIENCE_S = 20.0
 
@@ -88,12 +90,13 @@ class Spread:
     def _submit(self, share: Share) -> Any:
         config = self._pipeline.config
         margin_ns = self._overlap_ns + 2 * self._grid_ns + SETTLING_NS
+        low_ns = floor_to(share.start_ns, _BLOCK_NS) - margin_ns
+        high_ns = ceil_to(share.end_ns, _BLOCK_NS) + margin_ns
         files = tuple(
             one
             for one in self._files
             if any(
-                extent.start_ns < share.end_ns + margin_ns
-                and extent.end_ns > share.start_ns - margin_ns
+                extent.start_ns < high_ns and extent.end_ns > low_ns
                 for extent in one.extents
             )
         )
