@@ -1,5 +1,6 @@
 """Reads and validates a configuration file."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -94,7 +95,13 @@ def _parsed(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         remedy = 'text and durations go in straight quotes, as in window = "1h"'
-        if "Unescaped" in str(error) or "hex value" in str(error):
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        if re.search(r"[^\S \t\r]", line.partition("#")[0]):
+            remedy = "the line has a special space, as from a web page; type it again"
+        elif line.startswith("```"):
+            remedy = "remove the lines of ``` that came along with a copied example"
+        elif "Unescaped" in str(error) or "hex value" in str(error):
             remedy = "write a Windows path with / or in 'single quotes'"
         elif "twice" in str(error) or "overwrite" in str(error):
             remedy = "each table and key may stand once only"

@@ -35,6 +35,8 @@ def planned(text):
         ("[site]\ntimezone = 'Alps'", "site.timezone = 'Alps'|Europe/Zurich"),
         ("name = 'x'", "name = 'x'|before any table"),
         ("[site]\nname = x", "line 2|quotes"),
+        ("[site]\nname =\xa0'x'", "line 2|special space"),
+        ("```toml\n[site]\n```", "line 1|copied example"),
         ("[site]\n[site]", "once only"),
         ("[alerts]\nabove = 1", "[[alerts]]"),
         ("[[site]]", "one table"),
