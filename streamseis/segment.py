@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
@@ -39,6 +40,15 @@ class Extent(NamedTuple):
     start_ns: int
     #: One period after the last sample.
     end_ns: int
+
+
+class File(NamedTuple):
+    """A file as it was when last looked at, with the extents of selected channels."""
+
+    path: Path
+    size: int
+    mtime_ns: int
+    extents: tuple[Extent, ...]
 
 
 class Source(Protocol):

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from streamseis.advice.survey import Survey, survey_servers
 from streamseis.config import Config
-from streamseis.config.fitting import some
 from streamseis.config.loading import blamed_on
 from streamseis.errors import InputError
 from streamseis.ingest.seedlink.connection import Dialler
 from streamseis.publish.sink import Outage
 from streamseis.settings.seedlink import SeedLinkSettings
+from streamseis.words import some
 
 if TYPE_CHECKING:
     from streamseis.publish.influx import InfluxSink

@@ -18,7 +18,7 @@ from streamseis.advice.survey import Survey
 from streamseis.channels import is_vertical, matches, station_of
 from streamseis.config import Config, parse_config
 from streamseis.config.building import plan_stages
-from streamseis.config.fitting import MAX_CHANNELS, check_fit, some
+from streamseis.config.fitting import MAX_CHANNELS, check_fit
 from streamseis.config.presets import preset_text
 from streamseis.errors import ConfigError, InputError
 from streamseis.ingest.stations import read_site
@@ -27,6 +27,7 @@ from streamseis.settings.fields import EVERY_CHANNEL
 from streamseis.site import Site
 from streamseis.stages import IMPLIED, MODULES
 from streamseis.times import SECOND, roughly
+from streamseis.words import some
 
 _STAGE_TABLES = [name for name in MODULES if name != "alerts"]
 _CONTINUOUS_NS = 15 * SECOND

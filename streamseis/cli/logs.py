@@ -5,6 +5,8 @@ import os
 import sys
 import time
 
+from streamseis.words import printable
+
 #: The syslog priority that journald reads from the start of a line.
 _PRIORITIES = {"DEBUG": 7, "INFO": 6, "WARNING": 4, "ERROR": 3, "CRITICAL": 2}
 
@@ -24,10 +26,8 @@ class _Lines(logging.Formatter):
         head = f"{when} {record.levelname.lower()}: "
         if self._journal:
             head = f"<{_PRIORITIES.get(record.levelname, 6)}>"
-        # Text from a server must not reach a terminal as control codes.
         return "\n".join(
-            head + "".join(c if c.isprintable() else "?" for c in line)
-            for line in super().format(record).split("\n")
+            head + printable(line) for line in super().format(record).split("\n")
         )
 
 

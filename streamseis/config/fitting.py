@@ -11,15 +11,10 @@ from streamseis.engine.rates import FASTEST_HZ, SLOWEST_HZ, nominal_rate
 from streamseis.engine.stage import Stage
 from streamseis.errors import SettingError
 from streamseis.segment import Extent
+from streamseis.words import some
 
 #: Most channels at one site.
 MAX_CHANNELS = 2000
-
-
-def some(names: Collection[str]) -> str:
-    shown = sorted(names)[:6]
-    more = f" and {len(names) - len(shown)} more" if len(names) > len(shown) else ""
-    return ", ".join(shown) + more
 
 
 def _value_of(config: Config, key: str) -> Any:

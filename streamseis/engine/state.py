@@ -51,16 +51,16 @@ def _field_names(kind: Any) -> tuple[str, ...]:
 def _classes(roots: tuple[type, ...]) -> dict[str, type]:
     """The record classes that annotations lead to. No other is ever instantiated."""
     found: dict[str, type] = {}
-    todo: list[Any] = list(roots)
-    while todo:
-        hint = todo.pop()
-        todo.extend(typing.get_args(hint))
+    pending: list[Any] = list(roots)
+    while pending:
+        hint = pending.pop()
+        pending.extend(typing.get_args(hint))
         hint = typing.get_origin(hint) or hint
         if _is_record(hint) and found.get(hint.__name__) is not hint:
             if hint.__name__ in found:
                 raise TypeError(f"two classes in one state are named {hint.__name__}")
             found[hint.__name__] = hint
-            todo.extend(typing.get_type_hints(hint).values())
+            pending.extend(typing.get_type_hints(hint).values())
     return found
 
 

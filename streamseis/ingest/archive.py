@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate
 from pathlib import Path
-from typing import NamedTuple, Self, TypeVar
+from typing import Self, TypeVar
 
 from streamseis.errors import InputError
 from streamseis.ingest.batches import joined, merged
@@ -18,7 +18,7 @@ from streamseis.ingest.caches import Timeline
 from streamseis.ingest.files import Changed, ForeignFile, Shared, WaveformFile
 from streamseis.ingest.miniseed import MiniseedFile, is_miniseed
 from streamseis.ingest.records import Header
-from streamseis.segment import Extent, Segment
+from streamseis.segment import Extent, File, Segment
 from streamseis.times import EARLIEST, LATEST, MINUTE
 
 T = TypeVar("T")
@@ -37,15 +37,6 @@ _EXHAUSTED = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
 _RECORDS_AT_ONCE_NS = 5 * MINUTE
 
 _warn = logging.getLogger("streamseis").warning
-
-
-class File(NamedTuple):
-    """A file as it was when last looked at, with the extents of selected channels."""
-
-    path: Path
-    size: int
-    mtime_ns: int
-    extents: tuple[Extent, ...]
 
 
 def _every(channel: str) -> bool:

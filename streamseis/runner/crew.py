@@ -15,7 +15,7 @@ from streamseis.engine.shares import Done, Share, do_share
 from streamseis.errors import InputError, StreamseisError
 from streamseis.ingest.archive import Archive
 from streamseis.runner.process import ONE_THREAD, keep_freed_memory
-from streamseis.store.inputs import Input
+from streamseis.segment import File
 
 _CONNECT_S = 20
 _kept = threading.local()
@@ -27,7 +27,7 @@ class Job:
 
     config_text: str
     config_path: Path
-    files: tuple[Input, ...]
+    files: tuple[File, ...]
     version: str
     fingerprints: tuple[str, ...]
 

@@ -11,16 +11,15 @@ from pathlib import Path
 from streamseis.errors import InputError
 from streamseis.ingest.archive import Archive
 from streamseis.runner.span import SETTLING_NS, joined
-from streamseis.segment import Extent
-from streamseis.store.inputs import Input, note_inputs, read_inputs
+from streamseis.segment import Extent, File
+from streamseis.store.inputs import note_inputs, read_inputs
 from streamseis.store.writer import Writer
 from streamseis.times import HOUR, LATEST, format_time
 
 
-def files_of(archive: Archive) -> dict[Path, Input]:
+def files_of(archive: Archive) -> dict[Path, File]:
     """An archive's files, by absolute path."""
-    found = (Input(*one) for one in archive.files())
-    return {one.path: one for one in found}
+    return {one.path: one for one in archive.files()}
 
 
 def _spans(extents: Iterable[Extent]) -> dict[str, list[tuple[int, int]]]:
@@ -30,7 +29,7 @@ def _spans(extents: Iterable[Extent]) -> dict[str, list[tuple[int, int]]]:
     return {channel: joined(found, HOUR) for channel, found in spans.items()}
 
 
-def _first_ns(*files: Input | None) -> int:
+def _first_ns(*files: File | None) -> int:
     starts = (e.start_ns for one in files if one for e in one.extents)
     return min(starts, default=LATEST)
 

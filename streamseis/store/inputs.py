@@ -4,18 +4,8 @@ import json
 import sqlite3
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
 
-from streamseis.segment import Extent
-
-
-class Input(NamedTuple):
-    """A file as it was when last read."""
-
-    path: Path
-    size: int
-    mtime_ns: int
-    extents: tuple[Extent, ...]
+from streamseis.segment import Extent, File
 
 
 def _name(path: Path, folder: Path) -> str:
@@ -24,10 +14,10 @@ def _name(path: Path, folder: Path) -> str:
     return json.dumps(str(path.relative_to(folder) if inside else path))
 
 
-def read_inputs(db: sqlite3.Connection, folder: Path) -> dict[Path, Input]:
+def read_inputs(db: sqlite3.Connection, folder: Path) -> dict[Path, File]:
     """By absolute path; `folder` is the store's."""
     found = (
-        Input(
+        File(
             folder / json.loads(name),
             size,
             mtime_ns,
@@ -39,7 +29,7 @@ def read_inputs(db: sqlite3.Connection, folder: Path) -> dict[Path, Input]:
 
 
 def note_inputs(
-    db: sqlite3.Connection, folder: Path, present: Iterable[Input], gone: Iterable[Path]
+    db: sqlite3.Connection, folder: Path, present: Iterable[File], gone: Iterable[Path]
 ) -> None:
     db.executemany(
         "REPLACE INTO _inputs VALUES (?, ?, ?, ?)",

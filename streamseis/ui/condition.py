@@ -7,6 +7,7 @@ from typing import Any
 from streamseis.store.folder import is_in_use
 from streamseis.store.reader import Reader, Values
 from streamseis.times import HOUR, MINUTE, SECOND, roughly
+from streamseis.words import some
 
 #: A writer notes its progress every few seconds, unless a step holds it up.
 _LIFELESS_NS = 2 * MINUTE
@@ -83,7 +84,7 @@ def assess(reader: Reader, now_ns: int | None = None) -> Condition:
     if state == "running" and progress.get("mode") == "live":
         problems += _live_problems(progress, channels)
     if flat := [one.channel for one in channels if one.quality == "flat"]:
-        problems.append(f"flat data on {_some(flat)}")
+        problems.append(f"flat data on {some(flat, 3)}")
     problems += [
         f"{stage['name']}: {stage['waiting']['reason']}"
         for stage in stages
@@ -102,10 +103,6 @@ def assess(reader: Reader, now_ns: int | None = None) -> Condition:
         notices=reader.fact("notices", []),
         progress=progress,
     )
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
 
 
 def _channels(reader: Reader, progress: Values, now_ns: int | None) -> list[Channel]:
@@ -138,7 +135,7 @@ def _live_problems(progress: Values, channels: list[Channel]) -> list[str]:
     if not channels:
         problems.append("no data have come yet")
     elif silent := [one.channel for one in channels if one.quality == "silent"]:
-        problems.append(f"no data from {_some(silent)}")
+        problems.append(f"no data from {some(silent, 3)}")
     if (lag_ns := round(progress["lag_s"] * SECOND)) > HOUR:
         problems.append(f"the results are {roughly(lag_ns)} behind the data")
     return problems + [

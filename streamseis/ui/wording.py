@@ -5,15 +5,6 @@ from streamseis.times import DAY, SECOND, roughly, to_datetime
 from streamseis.ui.condition import Condition
 
 
-def printable(text: object) -> str:
-    """Text from a record or a server must not reach a terminal as control codes.
-
-    >>> printable("a\\x1b[2J\\nb")
-    'a?[2J?b'
-    """
-    return "".join(one if one.isprintable() else "?" for one in str(text))
-
-
 def moment(time_ns: int, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
     return to_datetime(time_ns).strftime(pattern)
 

@@ -30,7 +30,7 @@ def check(
     from streamseis.cli.logs import start_log
     from streamseis.config import load_config
     from streamseis.config.building import plan_stages
-    from streamseis.ui.wording import printable
+    from streamseis.words import printable
 
     def warn(text: str) -> None:
         say(f"warning: {printable(text)}")

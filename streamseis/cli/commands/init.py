@@ -60,7 +60,7 @@ def init(
     from streamseis.settings.fields import EVERY_CHANNEL
     from streamseis.settings.messages import validate
     from streamseis.settings.seedlink import SeedLinkSettings
-    from streamseis.ui.wording import printable
+    from streamseis.words import printable
 
     def note(text: str) -> None:
         say(f"note: {printable(text)}")

@@ -17,7 +17,7 @@ def status(
     from streamseis.store.reader import Reader
     from streamseis.ui.condition import assess
     from streamseis.ui.status import status_json, status_lines
-    from streamseis.ui.wording import printable
+    from streamseis.words import printable
 
     with Reader(store) as reader:
         condition = assess(reader)

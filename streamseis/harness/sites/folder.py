@@ -1,7 +1,7 @@
 """The folder that a simulation leaves: data, stations, configuration and truth."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pymseed import DataEncoding, MS3Record, nslc2sourceid
 
 from streamseis.errors import InputError
+from streamseis.segment import Segment
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,11 @@ class SiteFolder:
         """Add samples to a channel's file."""
         with (self.path / "data" / f"{channel}.mseed").open("ab") as file:
             file.write(pack_records(channel, start_ns, rate_hz, counts))
+
+    def extend(self, segments: Iterable[Segment]) -> None:
+        """Add each segment to its channel's file."""
+        for one in segments:
+            self.append(one.channel, one.start_ns, one.rate_hz, one.samples)
 
     def describe(
         self,

@@ -22,8 +22,7 @@ def simulate(
     """Fill a folder, with `air_temperature.csv` too. `options` are fields of `Plan`."""
     town = Town(Plan(seed, duration_ns or Plan.duration_ns, **options))
     folder = SiteFolder(out)
-    for part in town.segments():
-        folder.append(part.channel, part.start_ns, part.rate_hz, part.samples)
+    folder.extend(town.segments())
     folder.describe({STATION: (0, 0)}, configuration(town), truth_of(town))
     lines = (
         f"{format_time(START_NS + round(time_s) * SECOND)},{celsius:.1f}\n"

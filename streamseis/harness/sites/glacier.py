@@ -35,8 +35,7 @@ def simulate(
     plan = Plan(seed=seed, duration_ns=duration_ns or Plan.duration_ns, **options)
     story = Story(plan)
     folder = SiteFolder(out)
-    for part in story.segments():
-        folder.append(part.channel, part.start_ns, part.rate_hz, part.samples)
+    folder.extend(story.segments())
     folder.describe(story.stations, configuration(story), truth_of(story))
     (out / "radar.csv").write_text(_radar(story), encoding="utf-8")
 

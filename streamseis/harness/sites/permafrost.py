@@ -26,8 +26,7 @@ def simulate(
     """Fill a folder, with each ground's layers besides. `options` go to `Plan`."""
     story = Story(Plan(seed, duration_ns or Plan.duration_ns, **options))
     folder = SiteFolder(out)
-    for part in story.segments():
-        folder.append(part.channel, part.start_ns, part.rate_hz, part.samples)
+    folder.extend(story.segments())
     folder.describe(story.stations, preset_text("permafrost"), truth_of(story))
     for name, layers in GROUNDS.items():
         lines = [",".join(map(str, row)) + "\n" for row in (COLUMNS, *layers)]

@@ -26,8 +26,7 @@ def simulate(
     plan = Plan(seed=seed, duration_ns=duration_ns or Plan.duration_ns, **options)
     field = SnowField(plan)
     folder = SiteFolder(out)
-    for part in field.segments():
-        folder.append(part.channel, part.start_ns, part.rate_hz, part.samples)
+    folder.extend(field.segments())
     folder.describe(field.stations, configuration(plan), truth_of(field))
 
 

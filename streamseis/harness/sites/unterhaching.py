@@ -58,8 +58,7 @@ def simulate(out: Path, *, seed: int = 0, duration_ns: int | None = None) -> Non
     folder, verticals = SiteFolder(out), obspy.Stream()
     for path in paths:
         verticals += obspy.read(path).select(component="Z")
-        for one in read_waveforms(path):
-            folder.append(one.channel, one.start_ns, one.rate_hz, one.samples)
+        folder.extend(read_waveforms(path))
     verticals.filter("bandpass", freqmin=10, freqmax=20)
     found = coincidence_trigger("recstalta", 3.5, 1, verticals, 3, sta=0.5, lta=10)
     folder.describe({}, _CONFIG, {"events": [str(event["time"]) for event in found]})

@@ -8,7 +8,8 @@ from streamseis.config import Config
 from streamseis.ingest.archive import Archive
 from streamseis.ingest.journal import day_files
 from streamseis.runner.span import Held
-from streamseis.store.inputs import Input, note_inputs, read_inputs
+from streamseis.segment import File
+from streamseis.store.inputs import note_inputs, read_inputs
 from streamseis.store.writer import Writer
 from streamseis.times import LATEST, MINUTE
 
@@ -44,7 +45,7 @@ class Holdings:
         self.lost_ns = LATEST
         for path in sorted(self._unnoted):
             pulse()
-            self._compare(path, known.get(path, Input(path, 0, 0, ())))
+            self._compare(path, known.get(path, File(path, 0, 0, ())))
         start_ns = Held.read(writer).start_ns
         ends = {
             path: max((one.end_ns for one in known[path].extents), default=start_ns)
@@ -53,7 +54,7 @@ class Holdings:
         #: Files that someone has removed, and the time up to which they had data.
         self.gone = {p: t for p, t in ends.items() if t > start_ns + 10 * MINUTE}
 
-    def _compare(self, path: Path, noted: Input) -> None:
+    def _compare(self, path: Path, noted: File) -> None:
         present = self.archive.refresh([path])
         for extent in noted.extents:
             ends = [
@@ -86,7 +87,7 @@ class Holdings:
         """Record in the store that its checkpoints allow for all that has come."""
         if self._unnoted:
             noted = [
-                Input(*file)._replace(size=size)
+                file._replace(size=size)
                 for path, size in self._unnoted.items()
                 if (file := self.archive.file(path))
             ]

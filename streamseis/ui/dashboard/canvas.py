@@ -14,6 +14,7 @@ from streamseis.times import DAY, HOUR, SECOND
 from streamseis.ui import wording
 from streamseis.ui.condition import Condition
 from streamseis.ui.dashboard.plots import Series, bars, curve, limits
+from streamseis.words import printable
 
 #: The columns to the left and to the right of every plot.
 LABEL, TAIL = 17, 25
@@ -22,7 +23,7 @@ LABEL, TAIL = 17, 25
 def line(*parts: str | tuple[str, str]) -> Text:
     """Plain text, or text with a style."""
     pairs = ((part, "") if isinstance(part, str) else part for part in parts)
-    return Text.assemble(*((wording.printable(text), style) for text, style in pairs))
+    return Text.assemble(*((printable(text), style) for text, style in pairs))
 
 
 @dataclass(frozen=True)

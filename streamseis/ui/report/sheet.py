@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike
 from streamseis.times import DAY
 from streamseis.ui.figures.curves import pin_flagged
 from streamseis.ui.report.view import View
-from streamseis.ui.wording import moment, printable
+from streamseis.ui.wording import moment
+from streamseis.words import printable
 
 #: Inches. All time axes have the same ends, so that they line up down the page.
 WIDTH, _LEFT, _RIGHT, _BETWEEN, _BELOW = 10.0, 1.35, 1.75, 0.26, 0.45
