@@ -31,7 +31,8 @@ log = logging.getLogger(__name__)
 class Pipeline:
     """Call `adopt`, then `begin`; then `advance`, with a `checkpoint` now and then.
 
-    Nothing is visible to readers, or survives a crash, before `commit`.
+    Nothing is visible to readers, or survives a crash, before `commit`. Each engine
+    takes new stages from `plan`; the first takes `planned`, if the caller has them.
     """
 
     engine: Engine
@@ -43,11 +44,12 @@ class Pipeline:
         source: Source,
         report: Callable[[str], None],
         plan: Callable[[], Sequence[Planned]] | None = None,
+        planned: Sequence[Planned] = (),
     ) -> None:
         self.config, self.writer, self.source = config, writer, source
         self._report = report
         self._plan = plan or (lambda: plan_stages(config))
-        self.planned = self._plan()
+        self.planned, self._spent = planned or self._plan(), False
         self._told: dict[str, None] = {}
         self.start_ns = EARLIEST
         #: The time of the newest checkpoint.
@@ -106,7 +108,11 @@ class Pipeline:
         self._build(retry=True)
 
     def _build(self, retry: bool) -> None:
-        for clock_ns in reversed(self.checkpoint_times()):
+        while True:
+            self._take_stages()
+            if not (clocks := self.checkpoint_times()):
+                return self._start(None, retry)
+            clock_ns = clocks[-1]
             try:
                 with self.writer.reading() as db:
                     checkpoint = checkpoints.load(db, clock_ns, self._recipe_ids())
@@ -117,13 +123,21 @@ class Pipeline:
                     f"({error}); going back to an earlier one"
                 )
                 self.doubt(clock_ns - 1)
-        return self._start(None, retry)
+
+    def _take_stages(self) -> None:
+        """Have stages in their first state, for an engine that is about to use them."""
+        if self._spent:
+            old = [one.fingerprint for one in self.planned]
+            self.planned = self._plan()
+            # A file that the settings name may have been replaced meanwhile.
+            if old != [one.fingerprint for one in self.planned]:
+                self.adopt()
+        self._spent = True
 
     def _start(self, checkpoint: Checkpoint | None, retry: bool) -> None:
         self.saved_ns = checkpoint.clock_ns if checkpoint else EARLIEST
         if retry:
             failures.forget_pauses(self.writer, self.saved_ns)
-        self.planned = self._plan()
         stages = [one.stage for one in self.planned]
         self.outset = self._outset(checkpoint)
         ledger = StoreLedger(self.writer, stages)

@@ -10,7 +10,7 @@ from pathlib import Path
 from time import monotonic
 
 from streamseis.config import Config
-from streamseis.config.building import plan_stages
+from streamseis.config.building import Planned, plan_stages
 from streamseis.config.fitting import check_fit
 from streamseis.errors import InputError
 from streamseis.ingest.archive import Archive
@@ -64,15 +64,16 @@ def replay(
             workers = crew(options.workers, options.scheduler)
             hiring = beside.submit(stack.enter_context, workers)
         archive = Archive(paths, config.selects, options.report)
-        span_ns = _span(config, archive, paths, options)
+        planned = plan_stages(config)
+        span_ns = _span(config, planned, archive, paths, options)
         if not store.exists():
-            _fit(config, archive, span_ns)
+            _fit(config, planned, archive, span_ns)
         client = hiring.result() if hiring else None
         stack.enter_context(locked(store))
 
-        def run(damaged: bool) -> Summary:
+        def run(planned: Sequence[Planned], damaged: bool) -> Summary:
             with closing(open_store(store, options.report, damaged)) as writer:
-                job = _Replay(config, writer, archive, options)
+                job = _Replay(config, planned, writer, archive, options)
                 job.prepare(span_ns)
                 with publishing or nullcontext():
                     summary = job.run(client)
@@ -81,13 +82,17 @@ def replay(
                 return summary
 
         try:
-            return run(damaged=False)
+            return run(planned, damaged=False)
         except DamagedStore:
-            return run(damaged=True)
+            return run(plan_stages(config), damaged=True)
 
 
 def _span(
-    config: Config, archive: Archive, paths: Sequence[Path], options: Options
+    config: Config,
+    planned: Sequence[Planned],
+    archive: Archive,
+    paths: Sequence[Path],
+    options: Options,
 ) -> tuple[int, int]:
     """The time that the given files cover, or the reason why there is none."""
     if not archive.channels_seen():
@@ -96,7 +101,7 @@ def _span(
             f"found no waveforms in {names}; name miniSEED files or folders"
         )
     if not (extents := archive.extents()):
-        _fit(config, archive, (EARLIEST, LATEST))
+        _fit(config, planned, archive, (EARLIEST, LATEST))
     if span_ns := data_span(extents, options.start_ns, options.end_ns, options.report):
         return span_ns
     first, last = data_span(extents, None, None, options.report) or (0, 0)
@@ -106,7 +111,12 @@ def _span(
     )
 
 
-def _fit(config: Config, archive: Archive, span_ns: tuple[int, int]) -> list[str]:
+def _fit(
+    config: Config,
+    planned: Sequence[Planned],
+    archive: Archive,
+    span_ns: tuple[int, int],
+) -> list[str]:
     extents = [
         one._replace(
             start_ns=max(one.start_ns, span_ns[0]), end_ns=min(one.end_ns, span_ns[1])
@@ -114,16 +124,23 @@ def _fit(config: Config, archive: Archive, span_ns: tuple[int, int]) -> list[str
         for one in archive.extents()
         if one.start_ns < span_ns[1] and one.end_ns > span_ns[0]
     ]
-    stages = [one.stage for one in plan_stages(config)]
+    stages = [one.stage for one in planned]
     return check_fit(config, stages, extents, archive.channels_seen())
 
 
 class _Replay:
     def __init__(
-        self, config: Config, writer: Writer, archive: Archive, options: Options
+        self,
+        config: Config,
+        planned: Sequence[Planned],
+        writer: Writer,
+        archive: Archive,
+        options: Options,
     ) -> None:
         self.archive, self.options, self.writer = archive, options, writer
-        self.pipeline = Pipeline(config, writer, archive, options.report)
+        self.pipeline = Pipeline(
+            config, writer, archive, options.report, planned=planned
+        )
         self.held, self.manifest = Held.read(writer), Manifest(writer, archive)
         self.start_ns = self.end_ns = EARLIEST
         self._committed = self._saved = monotonic()
@@ -139,7 +156,7 @@ class _Replay:
             )
         self._choose_span(given_ns)
         span_ns = self.start_ns, self.end_ns
-        for warning in _fit(pipeline.config, self.archive, span_ns):
+        for warning in _fit(pipeline.config, pipeline.planned, self.archive, span_ns):
             pipeline.tell(warning)
         from_ns = EARLIEST
         if options.start_ns is not None and options.start_ns > held.start_ns:
