@@ -8,7 +8,7 @@ from streamseis.cli.options import say
 from streamseis.errors import InputError
 from streamseis.ingest.tables import Table, read_table
 from streamseis.methods.dispersion_image import METHODS, Image, image_of_row
-from streamseis.models.global_matrix import Floats
+from streamseis.methods.floats import Floats
 from streamseis.models.ground_inversion import Picks
 from streamseis.models.layer_tables import GROUND, SNOW_COLUMNS, cover_from, ground_from
 from streamseis.store.reader import Reader

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from streamseis.methods.floats import Floats
 
 #: An array narrower than this share of its length is a line.
 _LINE = 0.05

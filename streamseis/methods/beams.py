@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamseis.errors import InputError
+from streamseis.methods.floats import Floats
 from streamseis.methods.gather import Gather, unit_phase
-
-Floats = NDArray[np.float64]
 
 #: With fewer stations, a velocity per frequency would fit noise as well as signal.
 STATIONS_FOR_DISPERSION = 8

@@ -10,14 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.methods.coda_levelling import filtered, hum_gains
-from streamseis.methods.coda_stacking import (
-    Array,
-    Sensors,
-    best_lags,
-    over,
-    same_sensor,
-    unit,
-)
+from streamseis.methods.coda_stacking import Sensors, best_lags, over, same_sensor, unit
+from streamseis.methods.floats import Floats
 from streamseis.methods.warping import upsample
 
 #: Traces are sampled this much finer, and then interpolated linearly.
@@ -26,14 +20,14 @@ _FINER = 16
 
 class Aligned(NamedTuple):
     #: The stack and its noise samples, by channels by samples.
-    codas: Array
+    codas: Floats
     #: By channel, the column of the trace at which the middle of the window lies.
-    middles: Array
+    middles: Floats
     #: By channel; positive where arrivals have become earlier.
-    stretches: Array
+    stretches: Floats
 
 
-def direct_arrivals(stack: Array, sensors: Sensors) -> NDArray[np.intp]:
+def direct_arrivals(stack: Floats, sensors: Sensors) -> NDArray[np.intp]:
     """By channel, the first column at which its sensor reaches half of its peak.
 
     >>> direct_arrivals(np.array([[0, 1, 6, -9, 2.0]]), np.array([0]))
@@ -44,12 +38,12 @@ def direct_arrivals(stack: Array, sensors: Sensors) -> NDArray[np.intp]:
 
 
 def align_codas(
-    sampled: Array,
-    reference: Array,
-    gains: Array,
+    sampled: Floats,
+    reference: Floats,
+    gains: Floats,
     sensors: Sensors,
-    middles: Array,
-    stretches: Array,
+    middles: Floats,
+    stretches: Floats,
     period: float,
 ) -> Aligned:
     """Cut the windows of a sampled stack that fit a reference (channels, samples) best.
@@ -61,15 +55,15 @@ def align_codas(
     fine = upsample(sampled, _FINER).astype(float)
     away = np.arange(reference.shape[1]) - (reference.shape[1] - 1) / 2
 
-    def columns(middle: Array, stretch: Array) -> Array:
+    def columns(middle: Floats, stretch: Floats) -> Floats:
         return middle[..., None] + away / (1 + stretch[..., None])
 
-    def cut(middle: Array, stretch: Array) -> Array:
+    def cut(middle: Floats, stretch: Floats) -> Floats:
         return np.stack([_between(one, columns(middle, stretch)) for one in fine])
 
     quiet = hum_gains((cut(middles, stretches) * gains)[:, :, None])
 
-    def seen(at: Array) -> Array:
+    def seen(at: Floats) -> Floats:
         return filtered(_between(fine[0], at) * gains, quiet)
 
     reference = unit(filtered(reference * gains, quiet))
@@ -102,7 +96,7 @@ def align_codas(
     return Aligned(codas, middles, stretches)
 
 
-def _between(fine: Array, columns: Array) -> Array:
+def _between(fine: Floats, columns: Floats) -> Floats:
     """Fine traces at the columns (..., channels, samples) of the coarse ones."""
     place = np.clip(columns * _FINER, 0, fine.shape[1] - 2)
     whole = place.astype(np.intp)
@@ -111,7 +105,9 @@ def _between(fine: Array, columns: Array) -> Array:
     return fine.take(whole) * (1 - part) + fine.take(whole + 1) * part
 
 
-def _unmixed(codas: Array, stack: Array, reference: Array, sensors: Sensors) -> Array:
+def _unmixed(
+    codas: Floats, stack: Floats, reference: Floats, sensors: Sensors
+) -> Floats:
     """Undo the matrix that best turns each sensor's reference into its stack."""
     norms = np.linalg.norm(stack, axis=1, keepdims=True)
     stack = over(stack, norms)

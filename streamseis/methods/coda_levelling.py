@@ -6,13 +6,8 @@ Codas are sampled stacks, by channels by stacks by samples, and zero where missi
 import numpy as np
 import scipy.fft
 
-from streamseis.methods.coda_stacking import (
-    Array,
-    noise_power,
-    over,
-    signal_power,
-    unit,
-)
+from streamseis.methods.coda_stacking import noise_power, over, signal_power, unit
+from streamseis.methods.floats import Floats
 
 #: Times are weighted as is best where 2 (1 - R) has this value.
 _TYPICAL = 0.1
@@ -20,7 +15,7 @@ _TYPICAL = 0.1
 _HOPELESS = 10.0
 
 
-def coda_gains(codas: Array) -> Array:
+def coda_gains(codas: Floats) -> Floats:
     """Channels by samples: evens out the decay as far as the noise allows."""
     length = codas.shape[-1]
     level = np.square(codas[0]).mean(axis=-1, keepdims=True)
@@ -37,12 +32,12 @@ def coda_gains(codas: Array) -> Array:
     return unit(gains * taper)
 
 
-def filtered(traces: Array, gains: Array) -> Array:
+def filtered(traces: Floats, gains: Floats) -> Floats:
     """Traces with their spectra multiplied by `gains`."""
     return scipy.fft.irfft(scipy.fft.rfft(traces) * gains, traces.shape[-1])
 
 
-def hum_gains(codas: Array) -> Array:
+def hum_gains(codas: Floats) -> Floats:
     """Channels by frequencies: damps those whose noise is far above the rest."""
     spectra = scipy.fft.rfft(codas)
     energy = np.square(abs(spectra[0])).sum(axis=-1, keepdims=True)
@@ -54,7 +49,7 @@ def hum_gains(codas: Array) -> Array:
     return np.where(noise > limit, over(usual, noise), 1)
 
 
-def noise_ratios(codas: Array) -> Array:
+def noise_ratios(codas: Floats) -> Floats:
     """Channels by stacks: noise over signal energy.
 
     It is smoothed to a product of channel and stack, unless it is far from that.
@@ -72,7 +67,7 @@ def noise_ratios(codas: Array) -> Array:
     return np.where(present, smooth, _HOPELESS)
 
 
-def levelled(codas: Array) -> Array:
+def levelled(codas: Floats) -> Floats:
     """Give all stacks one decay and one smooth spectrum, in amplitude and in phase.
 
     Attenuation changes with melt, and a source's pulse with the size of its events.
@@ -96,7 +91,7 @@ def levelled(codas: Array) -> Array:
     return scipy.fft.irfft(spectra, size)[..., :length]
 
 
-def _polynomials(power: Array, degree: int) -> Array:
+def _polynomials(power: Floats, degree: int) -> Floats:
     """Rows of rising degree that are orthonormal under a weight, and bounded."""
     share = (power + 1e-9 * power.max() + 1e-300) / (power.sum() + 1e-300)
     axis = np.arange(len(power), dtype=float)
@@ -107,7 +102,7 @@ def _polynomials(power: Array, degree: int) -> Array:
     return np.linalg.solve(np.linalg.cholesky(gram), rows)
 
 
-def _evening(power: Array, trust: Array, degree: int) -> Array:
+def _evening(power: Floats, trust: Floats, degree: int) -> Floats:
     """Stacks by axis: smooth gains that give each stack's power the usual moments."""
     trust = trust * (power.sum(axis=-1) > 0)
     gains = np.ones(power.shape[1:])

@@ -3,12 +3,13 @@
 import numpy as np
 import scipy.fft
 
-from streamseis.methods.coda_stacking import Array, noise_power, over, signal_power
+from streamseis.methods.coda_stacking import noise_power, over, signal_power
+from streamseis.methods.floats import Floats
 
 _BLOCKS = 8
 
 
-def inverse_q(codas: Array, lapse_s: Array, rate_hz: float) -> float | None:
+def inverse_q(codas: Floats, lapse_s: Floats, rate_hz: float) -> float | None:
     """1 / Q from a sampled stack at lapse times (channels, samples).
 
     Times t^2, the power without noise decays at the rate 2 pi f / Q, where f is its own
@@ -23,7 +24,7 @@ def inverse_q(codas: Array, lapse_s: Array, rate_hz: float) -> float | None:
     codas = over(codas, np.linalg.norm(codas[0], axis=1, keepdims=True))
     time_s = np.arange(codas.shape[-1]) / rate_hz
 
-    def blocks(values: Array) -> Array:
+    def blocks(values: Floats) -> Floats:
         return np.array([part.mean() for part in np.array_split(values, _BLOCKS)])
 
     power = blocks(signal_power(codas).sum(axis=0))

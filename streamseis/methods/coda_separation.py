@@ -21,7 +21,8 @@ from streamseis.methods.coda_levelling import (
     levelled,
     noise_ratios,
 )
-from streamseis.methods.coda_stacking import Array, over, signal_power, unit
+from streamseis.methods.coda_stacking import over, signal_power, unit
+from streamseis.methods.floats import Floats
 
 #: A stack's coda is too weak if its noise has more than this share of its energy.
 _WEAK = 0.5
@@ -45,8 +46,8 @@ def double_couple_velocity(vp_m_s: float, vs_m_s: float) -> float:
 
 
 def expected_correlation(
-    distance_m: Array, hz: Array, power: Array, velocity_m_s: float, dimensions: int
-) -> Array:
+    distance_m: Floats, hz: Floats, power: Floats, velocity_m_s: float, dimensions: int
+) -> Floats:
     """R(d) for a power spectrum.
 
     >>> one = np.array([1.0])
@@ -67,17 +68,17 @@ class Separations:
     """How far apart a family's stacks are, channel by channel."""
 
     #: Channels by stacks by stacks. Noise can make it negative, and so averages out.
-    squared_m2: Array
+    squared_m2: Floats
     #: Channels by stacks: the squared distance that a stack's noise would mimic;
     #: infinite where the channel is missing or too weak.
-    noise_m2: Array
+    noise_m2: Floats
     #: Channels by stacks: noise over signal energy.
-    noise_ratios: Array
+    noise_ratios: Floats
     #: The independent samples in one channel's coda, and by channel in its noise.
     freedom: float
-    noise_freedom: Array
+    noise_freedom: Floats
     #: Channels by channels: how far their errors go together, from 0 to 1.
-    alike: Array
+    alike: Floats
     wavelength_m: float
     #: The greatest distance that a pair of stacks can measure.
     range_m: float
@@ -86,7 +87,7 @@ class Separations:
 
 
 def separations(
-    codas: Array, rate_hz: float, velocity_m_s: float, dimensions: int
+    codas: Floats, rate_hz: float, velocity_m_s: float, dimensions: int
 ) -> Separations | None:
     """From aligned sampled stacks, by channels by stacks by samples; zero if missing.
 
@@ -151,7 +152,7 @@ def separations(
     )
 
 
-def _freedom(one: tuple[Array, ...], other: tuple[Array, ...]) -> float:
+def _freedom(one: tuple[Floats, ...], other: tuple[Floats, ...]) -> float:
     """One over the mean squared correlation of two independent random traces.
 
     Each is given by its power spectrum and its power in time. For equal traces this is
@@ -168,7 +169,7 @@ def _freedom(one: tuple[Array, ...], other: tuple[Array, ...]) -> float:
     return float(np.clip(1 / max(overlap, 1e-300), 2 * _FITTED, len(one[1])))
 
 
-def _alike(traces: Array, freedom: float) -> Array:
+def _alike(traces: Floats, freedom: float) -> Floats:
     """The squared correlation between channels, where it is beyond chance."""
     rows = unit(traces.reshape(len(traces), -1))
     squared = np.square(rows @ rows.T)

@@ -11,7 +11,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from streamseis.methods.floats import Floats
+
 #: For each channel, a number that the components of one sensor share.
 Sensors = NDArray[np.intp]
 
@@ -21,39 +22,39 @@ _MISFIT = 2.5
 _SIGNS = (-1.0) ** np.bitwise_count(np.array([[1], [3], [5], [7]]) & np.arange(8))
 
 
-def over(top: NDArray[Any], bottom: NDArray[Any]) -> Array:
+def over(top: NDArray[Any], bottom: NDArray[Any]) -> Floats:
     """The quotient, or zero where the divisor is zero."""
     shape = np.broadcast_shapes(top.shape, bottom.shape)
     return np.divide(top, bottom, np.zeros(shape), where=bottom != 0)
 
 
-def unit(traces: Array) -> Array:
+def unit(traces: Floats) -> Floats:
     """Each trace scaled to a norm of one; zeros stay zeros."""
     norms = np.linalg.norm(traces, axis=-1, keepdims=True)
     return traces / np.where(norms > 0, norms, 1)
 
 
-def noise_power(sampled: NDArray[Any]) -> Array:
+def noise_power(sampled: NDArray[Any]) -> Floats:
     """The power of the noise in a stack, in time or in frequency."""
     return np.square(abs(sampled[1:])).mean(axis=0)
 
 
-def signal_power(sampled: NDArray[Any]) -> Array:
+def signal_power(sampled: NDArray[Any]) -> Floats:
     """A stack's power less its noise's. It is right on average, and may be negative."""
     return np.square(abs(sampled[0])) - noise_power(sampled)
 
 
-def same_sensor(sensors: Sensors) -> Array:
+def same_sensor(sensors: Sensors) -> Floats:
     """The matrix that gives each channel the sum over its sensor's channels."""
     return (sensors[:, None] == sensors).astype(float)
 
 
 def limit_band(
-    traces: Array,
+    traces: Floats,
     rate_hz: float,
     band_hz: tuple[float, float],
     has_hz: tuple[float, float],
-) -> Array:
+) -> Floats:
     """Narrow traces that have the band `has_hz`, with no change of phase.
 
     The edges are those of a Butterworth filter of order 4, and nothing is left beyond
@@ -70,8 +71,8 @@ def limit_band(
 
 
 def best_lags(
-    traces: Array, reference: Array, sensors: Sensors, most: int
-) -> tuple[Array, Array]:
+    traces: Floats, reference: Floats, sensors: Sensors, most: int
+) -> tuple[Floats, Floats]:
     """By how many samples each sensor of (..., channels, samples) comes late.
 
     The second array is the product with the reference at that lag.
@@ -93,7 +94,7 @@ def best_lags(
     return np.where(top > 0, (quarters[peak[..., 0]] + part) / 4, 0.0), 4 * top
 
 
-def advanced(traces: Array, lags: Array) -> Array:
+def advanced(traces: Floats, lags: Floats) -> Floats:
     """Each trace made earlier by its own fractional number of samples."""
     length = traces.shape[-1]
     size = scipy.fft.next_fast_len(length + int(abs(lags).max()) + 8, real=True)
@@ -101,7 +102,9 @@ def advanced(traces: Array, lags: Array) -> Array:
     return scipy.fft.irfft(scipy.fft.rfft(traces, size) * turn, size)[..., :length]
 
 
-def sampled_stack(events: Array, sensors: Sensors, most_lag: int, coda: slice) -> Array:
+def sampled_stack(
+    events: Floats, sensors: Sensors, most_lag: int, coda: slice
+) -> Floats:
     """The stack of (events, channels, samples), and samples of its noise.
 
     A channel that an event lacks is all zero. Events are aligned sensor by sensor.
@@ -146,7 +149,7 @@ def sampled_stack(events: Array, sensors: Sensors, most_lag: int, coda: slice) -
     return np.einsum("kec,ecn->kcn", over(np.array([weights, *mixes]), sizes), events)
 
 
-def _median(values: Array, present: NDArray[np.bool_]) -> Array:
+def _median(values: Floats, present: NDArray[np.bool_]) -> Floats:
     """By column, the lower median of the values that are present."""
     ranked = np.sort(np.where(present, values, values.max()), axis=0)
     return ranked[np.maximum(present.sum(axis=0) - 1, 0) // 2, np.arange(len(values.T))]

@@ -21,9 +21,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.methods.beams import phasors
+from streamseis.methods.floats import Floats
 from streamseis.methods.gather import Gather, Trace, cut_event, unit_phase
 
-Floats = NDArray[np.float64]
 Method = Literal["phase_shift", "cross_correlation"]
 METHODS: tuple[Method, ...] = ("phase_shift", "cross_correlation")
 

@@ -1,15 +1,14 @@
 """How fast a source moves, and how far that stands out from other sources."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from streamseis.methods.floats import Floats
 
 #: Sources of one speed read differently by this share, as their surroundings differ.
 _UNEQUAL = 0.17
 
 
-def fitted_rate(times: Array, values: Array, errors: Array) -> tuple[float, float]:
+def fitted_rate(times: Floats, values: Floats, errors: Floats) -> tuple[float, float]:
     """The slope of a weighted straight line, and its error, widened by any misfit.
 
     >>> np.round(fitted_rate(np.arange(3.0), np.array([1.0, 3, 5]), np.ones(3)), 3)
@@ -24,7 +23,7 @@ def fitted_rate(times: Array, values: Array, errors: Array) -> tuple[float, floa
     return float(slope), float(np.sqrt(max(misfit, 1) / leverage))
 
 
-def standout(rate: float, error: float, others: Array) -> float:
+def standout(rate: float, error: float, others: Floats) -> float:
     """By how many standard deviations a rate exceeds the median of the others.
 
     The deviation joins the rate's own error and the robust spread of the others. A

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-Floats = NDArray[np.float64]
+from streamseis.methods.floats import Floats
 
 #: The share of a channel's sampling rate up to which its spectrum is used.
 USABLE = 0.45

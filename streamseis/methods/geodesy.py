@@ -5,9 +5,9 @@ A distance d from the origin comes out short by d^3 / (6 R^2): 4 mm at 10 km.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from streamseis.methods.floats import Floats
 
 _RADIUS_M = 6_378_137.0
 #: The squared ratio of the polar to the equatorial radius.

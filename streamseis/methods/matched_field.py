@@ -9,14 +9,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from streamseis.methods.array_geometry import Fix, Layout, bearing, towards
 from streamseis.methods.beams import Beams, Search, Tuning
+from streamseis.methods.floats import Floats
 from streamseis.methods.gather import Gather
-
-Floats = NDArray[np.float64]
 
 #: Products of trial source, wavenumber and station that one coarse grid may take.
 _BUDGET = 4e7

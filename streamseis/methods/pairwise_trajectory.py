@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from streamseis.methods.coda_stacking import Array
+from streamseis.methods.floats import Floats
 from streamseis.methods.trajectory import Leg
 
 #: The weight of the L1 term, in metres.
@@ -13,8 +13,8 @@ _LAGS = np.linspace(-0.25, 0.25, 7)
 
 
 def pairwise_leg(
-    stacks: Array,
-    serials: Array,
+    stacks: Floats,
+    serials: Floats,
     rate_hz: float,
     window: int,
     velocity_m_s: float,
@@ -42,13 +42,13 @@ def pairwise_leg(
 
 
 def windowed_separations(
-    stacks: Array,
+    stacks: Floats,
     pairs: NDArray[np.intp],
     rate_hz: float,
     window: int,
     velocity_m_s: float,
     dimensions: int,
-) -> Array:
+) -> Floats:
     """Channels by pairs, in metres, from (channels, stacks, samples); NaN if missing.
 
     In windows that overlap by 90 %, var_tau = 2 (1 - Rmax) / mean(w^2) and
@@ -84,7 +84,7 @@ def windowed_separations(
     return velocity_m_s * np.sqrt(dimensions * variance).mean(axis=-1)
 
 
-def invert_pairs(distances_m: Array, pairs: NDArray[np.intp], stacks: int) -> Array:
+def invert_pairs(distances_m: Floats, pairs: NDArray[np.intp], stacks: int) -> Floats:
     """Channels by stacks: positions x, zero at first, from distances that may be NaN.
 
     They minimise sum (x_j - x_i - d_ij)^2 + lambda sum |x_(k+1) - x_k|, by iteratively

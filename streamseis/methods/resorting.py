@@ -12,14 +12,12 @@ source is the centroid of the trials near that minimum, and the error their spre
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from streamseis.methods.array_geometry import Fix, Layout, bearing, towards
 from streamseis.methods.beams import Beams, Search
+from streamseis.methods.floats import Floats
 from streamseis.methods.gather import Gather
-
-Floats = NDArray[np.float64]
 
 #: The Ormsby filter falls to zero this factor beyond the band: 10-15-30-45 Hz.
 SKIRT = 1.5

@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.methods.dispersion_image import Image
-
-Floats = NDArray[np.float64]
+from streamseis.methods.floats import Floats
 
 #: The price of a jump: a fully coherent ridge over this range of ln(frequency).
 _JUMP = 0.1

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.methods.coda_separation import Separations
-from streamseis.methods.coda_stacking import Array
+from streamseis.methods.floats import Floats
 
 #: Straight lines are fitted through this many stacks on each side of a position.
 REACHES = (0, 3, 7, 15)
@@ -57,7 +57,7 @@ class _Squared(NamedTuple):
 
 
 def leg_between(
-    apart: Separations, serials: Array, times: Array, start: int, end: int
+    apart: Separations, serials: Floats, times: Floats, start: int, end: int
 ) -> Leg | None:
     """From stack `start` to stack `end`; None if they share no channel.
 
@@ -109,7 +109,7 @@ def _in_metres(distance_m: float, squared: float, error: float) -> float:
     return float(abs(ends - distance_m).max() / 2)
 
 
-def _line_weights(noise_m2: Array, near: NDArray[np.bool_], since: Array) -> Array:
+def _line_weights(noise_m2: Floats, near: NDArray[np.bool_], since: Floats) -> Floats:
     """By channel, the weights that give a fitted line's value where `since` is zero."""
     share = near / noise_m2
     share /= share.sum(axis=1, keepdims=True)
@@ -119,7 +119,7 @@ def _line_weights(noise_m2: Array, near: NDArray[np.bool_], since: Array) -> Arr
 
 
 def _combine(
-    apart: Separations, channels: NDArray[np.bool_], weights: Array
+    apart: Separations, channels: NDArray[np.bool_], weights: Floats
 ) -> _Squared:
     """The weighted mean over channels, less any that are far from the rest."""
     values = (
@@ -143,7 +143,7 @@ def _combine(
     misfit = (kept * (values - mean) ** 2 / variance).sum() / max(kept.sum() - 1, 1)
     alike = apart.alike[np.ix_(channels, channels)]
 
-    def error_of(variances: Array) -> float:
+    def error_of(variances: Floats) -> float:
         parts = share * np.sqrt(variances)
         return float(np.sqrt(parts @ alike @ parts))
 

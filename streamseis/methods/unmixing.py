@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.errors import InputError
-
-Floats = NDArray[np.float64]
+from streamseis.methods.floats import Floats
 
 #: The floor of a first-order coefficient, as a share of its median.
 _FIRST_FLOOR = 1e-3

@@ -8,7 +8,7 @@ table of distances for a year of 10-minute windows would take 11 GB.
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from streamseis.methods.floats import Floats
 
 
 def ward_tree(points: Floats) -> Floats:

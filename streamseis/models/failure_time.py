@@ -10,9 +10,8 @@ We fit this form, since differences of noisy displacements would make 1 / v wild
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from streamseis.methods.floats import Floats
 
 _WINDOWS = (96, 48, 24, 12, 8)
 #: Trial times left, in units of the span fitted.
@@ -31,7 +30,7 @@ class Failure(NamedTuple):
     latest: float
 
 
-def time_to_failure(times: Array, positions: Array, errors: Array) -> Failure | None:
+def time_to_failure(times: Floats, positions: Floats, errors: Floats) -> Failure | None:
     """From the longest recent window that fits the law; None without acceleration.
 
     >>> t = np.arange(20.0)
@@ -67,7 +66,7 @@ def time_to_failure(times: Array, positions: Array, errors: Array) -> Failure | 
     return None
 
 
-def _misfits(shapes: Array, values: Array, weights: Array) -> Array:
+def _misfits(shapes: Floats, values: Floats, weights: Floats) -> Floats:
     """Chi-squared of the best rising multiple of each shape, plus a constant."""
     shapes = shapes - (shapes @ weights / weights.sum())[:, None]
     values = values - values @ weights / weights.sum()

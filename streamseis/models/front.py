@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamseis.errors import InputError
+from streamseis.methods.floats import Floats
 
-Array = NDArray[np.float64]
 Model = Literal["shear", "tensile"]
 Damage = Literal["linear", "squared"]
 
@@ -67,7 +67,7 @@ class FrontFit(NamedTuple):
     n_low: float
     n_high: float
     #: The velocity at each displacement.
-    modelled: Array
+    modelled: Floats
     #: d0 on the scale of the measured displacements.
     critical_m: float
 
@@ -79,7 +79,7 @@ def front_velocity(
     model: Model = "shear",
     damage: Damage = "linear",
     ice: Ice = EIGER,
-) -> Array:
+) -> Floats:
     """In m/day; NaN once the damage is complete.
 
     >>> front_velocity([0, 7, 14], 1.2, 5.5e13).round(4)
@@ -104,7 +104,7 @@ def pair_up(
     radar_times: ArrayLike,
     radar_values: ArrayLike,
     bin: int,
-) -> tuple[NDArray[np.int64], Array, Array]:
+) -> tuple[NDArray[np.int64], Floats, Floats]:
     """Starts, displacements and median radar values of the bins that have both.
 
     >>> [a.tolist() for a in pair_up([0, 10], [1, 2], [3, 7, 25], [4, 6, 9], 10)]
@@ -162,7 +162,7 @@ def fit_front(
             f"critical displacement of {ice.critical_m:g} m; give a greater one"
         )
 
-    def logs_of(moved: Array, n: ArrayLike) -> Array:
+    def logs_of(moved: Floats, n: ArrayLike) -> Floats:
         return np.log(front_velocity(moved, n, 1, model, damage, ice))
 
     picked = np.unique(np.linspace(0, usable.sum() - 1, _MOST).round().astype(int))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamseis.models.global_matrix import Floats
+from streamseis.methods.floats import Floats
 
 #: The misfit of each row of parameters.
 Misfit = Callable[[Floats], Floats]

@@ -15,8 +15,8 @@ import numpy as np
 
 from streamseis.errors import InputError
 from streamseis.methods.dispersion_image import Image
+from streamseis.methods.floats import Floats
 from streamseis.methods.ridge import side_peaks, trace_ridge
-from streamseis.models.global_matrix import Floats
 from streamseis.models.global_search import GlobalSearch
 from streamseis.models.modes import search_modes
 

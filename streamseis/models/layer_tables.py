@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from streamseis.errors import InputError
-from streamseis.models.global_matrix import Floats
+from streamseis.methods.floats import Floats
 from streamseis.models.layers import COLUMNS, MOST_LAYERS, THICKNESS, layer_fault
 from streamseis.models.snow import is_melting, snow_layers, two_layers, wet_layers
 

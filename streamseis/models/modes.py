@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamseis.errors import InputError
-from streamseis.models.global_matrix import Condensed, Floats, condense
+from streamseis.methods.floats import Floats
+from streamseis.models.global_matrix import Condensed, condense
 from streamseis.models.layers import DENSITY, THICKNESS, VS, checked
 
 Indices = NDArray[np.intp]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamseis.models.global_matrix import Floats
+from streamseis.methods.floats import Floats
 from streamseis.models.layers import DENSITY, THICKNESS, VP, VS, checked
 from streamseis.models.modes import checked_frequencies, search_modes
 

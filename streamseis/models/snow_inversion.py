@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamseis.errors import InputError
-from streamseis.models.global_matrix import Floats
+from streamseis.methods.floats import Floats
 from streamseis.models.global_search import GlobalSearch
 from streamseis.models.snow import (
     band_frequencies,

@@ -9,7 +9,7 @@ it leaves out body waves and leaky modes, and holds from about a wavelength on.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamseis.models.global_matrix import Floats
+from streamseis.methods.floats import Floats
 from streamseis.models.modes import Modes, rayleigh_modes
 
 _NUDGE = 1e-6

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.channels import sensor_of
-from streamseis.methods.coda_stacking import Array, Sensors, limit_band, sampled_stack
+from streamseis.methods.coda_stacking import Sensors, limit_band, sampled_stack
+from streamseis.methods.floats import Floats
 from streamseis.methods.subsample import columns, cut_at
 from streamseis.stages.cwi.settings import Settings
 from streamseis.stages.messages import Occurrence
@@ -84,7 +85,7 @@ def sensors_of(channels: tuple[str, ...]) -> Sensors:
 
 def stacked(
     events: list[Event], shape: CutShape, settings: Settings
-) -> tuple[tuple[str, ...], Array]:
+) -> tuple[tuple[str, ...], Floats]:
     """The channels, and the stack with samples of its noise."""
     channels = tuple(sorted({name for event in events for name in event.channels}))
     data = np.zeros((len(events), len(channels), shape.length))

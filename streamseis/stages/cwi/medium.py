@@ -6,8 +6,8 @@ import numpy as np
 
 from streamseis.methods.coda_alignment import Aligned
 from streamseis.methods.coda_q import inverse_q
-from streamseis.methods.coda_stacking import Array
 from streamseis.methods.cross_spectrum import cross_spectrum_dvv
+from streamseis.methods.floats import Floats
 from streamseis.stages.cwi.bins import CutShape
 from streamseis.stages.cwi.settings import Settings
 from streamseis.times import SECOND
@@ -22,8 +22,8 @@ class Change(NamedTuple):
 
 def velocity_change(
     aligned: Aligned,
-    reference: Array,
-    errors: Array,
+    reference: Floats,
+    errors: Floats,
     shape: CutShape,
     settings: Settings,
 ) -> Change | None:
@@ -61,7 +61,7 @@ def coda_q(aligned: Aligned, shape: CutShape, settings: Settings) -> float | Non
     return 1 / inverse if inverse and inverse > 0 else None
 
 
-def _lapse_s(aligned: Aligned, shape: CutShape, settings: Settings) -> Array:
+def _lapse_s(aligned: Aligned, shape: CutShape, settings: Settings) -> Floats:
     """Channels by samples: the time since the origin."""
     length = aligned.codas.shape[-1]
     columns = aligned.middles[:, None] + np.arange(length) - (length - 1) / 2

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from streamseis.methods.coda_alignment import Aligned
 from streamseis.methods.coda_levelling import coda_gains, noise_ratios
 from streamseis.methods.coda_separation import Separations, separations
-from streamseis.methods.coda_stacking import Array, unit
+from streamseis.methods.coda_stacking import unit
+from streamseis.methods.floats import Floats
 from streamseis.methods.pairwise_trajectory import pairwise_leg
 from streamseis.methods.trajectory import REACHES, UNEVEN, Leg, leg_between
 from streamseis.stages.cwi.bins import CutShape, Event, stacked
@@ -98,7 +99,7 @@ class Track:
         self,
         time: int,
         channels: tuple[str, ...],
-        sampled: Array,
+        sampled: Floats,
         shape: CutShape,
         settings: Settings,
     ) -> Reading | Fault:
@@ -159,7 +160,7 @@ class Track:
             "unlinked" if resumed else Reading(0.0, 0.0, False, channels, Change(), qc)
         )
 
-    def _gathered(self, channels: tuple[str, ...], depth: int, length: int) -> Array:
+    def _gathered(self, channels: tuple[str, ...], depth: int, length: int) -> Floats:
         """Sampled stacks by channels by stacks by samples, zero where missing."""
         codas = np.zeros((depth, len(channels), len(self.stacks), length))
         for place, stack in enumerate(self.stacks):
@@ -171,7 +172,7 @@ class Track:
                     codas[:, channels.index(name), place] = stack.codas[:, row]
         return codas
 
-    def _reference(self, earlier: Array) -> tuple[Array, Array]:
+    def _reference(self, earlier: Floats) -> tuple[Floats, Floats]:
         """What to align on, and with which gains.
 
         It is the mark's stacks, since aligning each stack on the last would drift.
@@ -189,7 +190,7 @@ class Track:
     def _advance(
         path: Path,
         stacks: list[CodaStack],
-        codas: Array,
+        codas: Floats,
         apart: Separations,
         shape: CutShape,
         settings: Settings,

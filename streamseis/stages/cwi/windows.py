@@ -9,13 +9,8 @@ from numpy.typing import NDArray
 
 from streamseis.channels import sensor_of
 from streamseis.methods.coda_alignment import Aligned, align_codas, direct_arrivals
-from streamseis.methods.coda_stacking import (
-    Array,
-    advanced,
-    best_lags,
-    signal_power,
-    unit,
-)
+from streamseis.methods.coda_stacking import advanced, best_lags, signal_power, unit
+from streamseis.methods.floats import Floats
 from streamseis.stages.cwi.bins import CutShape, sensors_of
 from streamseis.stages.cwi.settings import Settings
 
@@ -40,10 +35,10 @@ class Windows:
     def stable(
         self,
         channels: tuple[str, ...],
-        sampled: Array,
+        sampled: Floats,
         shape: CutShape,
         settings: Settings,
-    ) -> tuple[tuple[str, ...], Array]:
+    ) -> tuple[tuple[str, ...], Floats]:
         """The channels that resemble the usual waveform, aligned on it.
 
         That waveform follows the stacks, so a lasting change is accepted after a few
@@ -70,7 +65,7 @@ class Windows:
     def placed(
         self,
         channels: tuple[str, ...],
-        sampled: Array,
+        sampled: Floats,
         shape: CutShape,
         settings: Settings,
         stretch: float,
@@ -100,9 +95,9 @@ class Windows:
 
 def cut_codas(
     placements: dict[str, Placement],
-    sampled: Array,
-    reference: Array,
-    gains: Array,
+    sampled: Floats,
+    reference: Floats,
+    gains: Floats,
     period: float,
 ) -> Aligned:
     middles, stretches = np.array(list(placements.values())).T

@@ -9,15 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.errors import InputError
+from streamseis.methods.floats import Floats
 from streamseis.methods.scattering import paths_of
 from streamseis.methods.unmixing import floors_of, logarithms, unmix
 from streamseis.methods.ward import crown, cut_tree, ward_tree
-from streamseis.stages.features.rows import (
-    FeatureModel,
-    Features,
-    Floats,
-    feature_name,
-)
+from streamseis.stages.features.rows import FeatureModel, Features, feature_name
 from streamseis.stages.scattering.rows import Coefficients
 
 FORMAT = 1

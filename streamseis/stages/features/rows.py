@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from streamseis.methods.floats import Floats
 from streamseis.rows import Row, Time
 from streamseis.stages.scattering.rows import Coefficients, OfSensor
-
-Floats = NDArray[np.float64]
 
 
 def feature_name(number: int) -> str:

@@ -7,14 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from streamseis.methods.floats import Floats
 from streamseis.methods.scattering import hv_ratio
 from streamseis.rows import Row, Time
-from streamseis.stages.features.rows import (
-    FeatureModel,
-    Features,
-    Floats,
-    feature_name,
-)
+from streamseis.stages.features.rows import FeatureModel, Features, feature_name
 from streamseis.stages.scattering.rows import Coefficients
 from streamseis.times import DAY, to_datetime
 

@@ -11,14 +11,13 @@ from streamseis.engine.stage import Setup
 from streamseis.errors import InputError, SettingError
 from streamseis.methods.array_geometry import Fix, Layout
 from streamseis.methods.beams import Search, checked_curve
+from streamseis.methods.floats import Floats
 from streamseis.methods.gather import USABLE, Gather, Trace, cut_event
 from streamseis.methods.geodesy import to_degrees
 from streamseis.methods.locating import LEAST_STATIONS, MOST_STATIONS, locate
 from streamseis.methods.resorting import SKIRT
 from streamseis.segment import Extent
 from streamseis.stages.location.settings import Settings
-
-Floats = NDArray[np.float64]
 
 
 def _read_curve(settings: Settings, setup: Setup) -> tuple[Floats, Floats] | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamseis.models.global_matrix import Floats
+from streamseis.methods.floats import Floats
 from streamseis.models.layer_tables import Cover, Table, cover_from
 from streamseis.models.snow import (
     SCALES,
