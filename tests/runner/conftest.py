@@ -20,9 +20,9 @@ def hasty(monkeypatch):
         "lateness._REST_S": 0.2,
         "lateness._REST_PER_WORK": 0,
         "ending._QUIET_NS": 10**9,
-        "oversight._PERIODS_S": {"notes": 0.1, "retention": 0.2, "figures": 600},
-        "oversight._SETTLED_S": 0.2,
-        "oversight._FULL_FOR_S": 1,
+        "chores._PERIODS_S": {"notes": 0.1, "retention": 0.2, "figures": 600},
+        "troubles._SETTLED_S": 0.2,
+        "troubles._FULL_FOR_S": 1,
     }.items():
         monkeypatch.setattr(f"streamseis.runner.daemon.{name}", value)
 

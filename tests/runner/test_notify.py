@@ -5,7 +5,7 @@ import uuid
 
 import pytest
 
-from streamseis.runner.notify import Notifier
+from streamseis.runner.daemon.notify import Notifier
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="systemd is Linux's")
 

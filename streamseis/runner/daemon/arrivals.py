@@ -6,10 +6,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from streamseis.engine.rates import FASTEST_HZ, SLOWEST_HZ, nominal_rate
 from streamseis.ingest.records import Header
 from streamseis.runner.daemon.clock import DataClock, Now
 from streamseis.runner.span import joined
 from streamseis.times import EARLIEST, MINUTE, SECOND
+
+#: By channel, stretches of time in order.
+Spans = dict[str, list[tuple[int, int]]]
 
 
 @dataclass
@@ -18,8 +22,10 @@ class News:
 
     #: The files that grew, with their sizes.
     sizes: dict[Path, int] = field(default_factory=dict)
-    #: By channel, the spans of the new records.
-    spans: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
+    #: Those of the new records that can change a result.
+    spans: Spans = field(default_factory=dict)
+    #: For each channel that sent any, the length of its latest record.
+    record_ns: dict[str, int] = field(default_factory=dict)
     #: How far the engine may go once it has taken these in.
     target_ns: int = EARLIEST
     #: The furthest that any channel is believed to have got.
@@ -57,7 +63,9 @@ class Arrivals:
         with self._lock:
             for header in headers:
                 self._clock.hear(header.channel, header.start_ns, header.end_ns, now)
-                spans[header.channel].append((header.start_ns, header.end_ns))
+                self._news.record_ns[header.channel] = header.end_ns - header.start_ns
+                if SLOWEST_HZ <= nominal_rate(header.rate_hz) <= FASTEST_HZ:
+                    spans[header.channel].append((header.start_ns, header.end_ns))
             for channel, new in spans.items():
                 old = self._news.spans.get(channel, [])
                 self._news.spans[channel] = joined(old + new, MINUTE)

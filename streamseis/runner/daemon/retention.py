@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 #: A file to give up when something else has filled the disk, so that the store can
 #: still take the alert and the notes that retention needs.
 _RESERVE, _RESERVE_BYTES = "reserve", 2_000_000
+#: With less free than this, a write that fails is put down to the disk being full.
+_FULL_BYTES = 10_000_000
 #: Having had to delete for space counts as a shortage for this long.
 _SHORTAGE_S = 3 * 86_400
 
@@ -47,9 +49,9 @@ class Retention:
         """Whether the disk is too small for all that the settings would keep."""
         return time.monotonic() < self._short_until_s
 
-    def apply(self, held: Held, full: bool) -> None:
-        """`full`: nothing more can be written, so even the means of repair must go."""
-        if full and self._wanted_bytes:
+    def apply(self, held: Held, writes_fail: bool) -> None:
+        """If writes fail because the disk is full, even the means of repair must go."""
+        if writes_fail and self.free_bytes() < _FULL_BYTES and self._wanted_bytes:
             older = self._pipeline.checkpoint_times()[:-1]
             with self._writer.writing() as db:
                 checkpoints.drop(db, older)

@@ -4,14 +4,14 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from streamseis.config import Config
-from streamseis.config.building import plan_stages
+from streamseis.config.building import Planned, plan_stages
 from streamseis.errors import ConfigError, StreamseisError
 from streamseis.ingest.journal import Journal
 from streamseis.ingest.records import Header
@@ -20,15 +20,15 @@ from streamseis.publish.service import Publishers
 from streamseis.runner.daemon.ending import Ending
 from streamseis.runner.daemon.follower import Follower
 from streamseis.runner.daemon.intake import Intake, read_positions
-from streamseis.runner.daemon.oversight import Outside
+from streamseis.runner.daemon.notify import Notifier
 from streamseis.runner.daemon.retention import give_up_reserve
-from streamseis.runner.notify import Notifier
+from streamseis.runner.daemon.troubles import Outside
 from streamseis.runner.summary import Summary
 from streamseis.settings.seedlink import SeedLinkSettings
 from streamseis.store.database import DamagedStore
 from streamseis.store.folder import locked, open_store
 from streamseis.store.writer import Writer
-from streamseis.times import SECOND, floor_to, format_time
+from streamseis.times import MINUTE, floor_to, format_time
 
 log = logging.getLogger(__name__)
 
@@ -57,13 +57,14 @@ def run_daemon(
             f"{config.path}: seedlink.since = {format_time(since_ns)} is not before "
             f"--until {format_time(until_ns)}; correct one of them"
         )
-    plan_stages(config)
-    link = config.seedlink
+    link, planned = config.seedlink, plan_stages(config)
 
-    def serve(damaged: bool) -> Summary | None:
+    def serve(planned: Sequence[Planned], damaged: bool) -> Summary | None:
         writer = open_store(store, log.error, damaged)
         try:
-            service = _Service(config, link, writer, publishers(), until_ns, stop)
+            service = _Service(
+                config, planned, link, writer, publishers(), until_ns, stop
+            )
         except BaseException:
             writer.close()
             raise
@@ -76,9 +77,9 @@ def run_daemon(
     with locked(store), suppress(_Stopped):
         give_up_reserve(store)
         try:
-            return serve(damaged=False)
+            return serve(planned, damaged=False)
         except DamagedStore:
-            return serve(damaged=True)
+            return serve(plan_stages(config), damaged=True)
     return None
 
 
@@ -110,6 +111,7 @@ class _Service:
     def __init__(
         self,
         config: Config,
+        planned: Sequence[Planned],
         link: SeedLinkSettings,
         writer: Writer,
         publishers: Publishers,
@@ -122,7 +124,7 @@ class _Service:
         self._pinged_s = 0.0
         store = writer.path.parent
         self._follower = Follower(
-            config, link, writer, until_ns, lambda: self._outside, self._pulse
+            config, planned, link, writer, until_ns, lambda: self._outside, self._pulse
         )
         holdings, arrivals = self._follower.holdings, self._follower.arrivals
         self._journal = Journal(holdings.folder)
@@ -232,7 +234,7 @@ class _Service:
             self._pinged_s = now
         status = f"{sum(link.connected for link in links)} of {len(links)} servers"
         if (reached_ns := self._follower.held.reached_ns) > 0:
-            status += f"; results to {format_time(floor_to(reached_ns, 60 * SECOND))}"
+            status += f"; results to {format_time(floor_to(reached_ns, MINUTE))}"
         if status != self._status:
             self._notifier.status(status)
             self._status = status
