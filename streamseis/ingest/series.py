@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from streamseis.errors import InputError
+from streamseis.ingest.delimited import title_key, title_words
 from streamseis.ingest.tables import Table, read_table
 from streamseis.times import format_time
 
-#: What loggers write for no value.
+#: What loggers write for no value. The second set is Campbell Scientific's.
 _PLACEHOLDERS = {-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999}
+_PLACEHOLDERS |= {-6999, -7999, -(2**31)}
 
 
 @dataclass(frozen=True)
 class Series:
-    #: The title of the column, in lower case with underscores.
+    #: The title of the column and any unit under it, in lower case with underscores.
     column: str
     values: dict[int, float]
     #: The line in the file of each time.
@@ -27,15 +29,14 @@ def read_series_file(
     path: Path, name: str, column: str | None = None, time_column: str | None = None
 ) -> Series:
     """The column asked for, or else that called `name` or `value`, or the only one."""
-    aliases = {"time": [time_column] if time_column else []}
-    text = read_table(path, {"time": "time"}, aliases=aliases, others="text?")
-    title = _chosen(text, name, column)
-    table = read_table(path, {"time": "time", title: "number?"}, aliases=aliases)
+    when = time_column or "time"
+    table = read_table(path, {when: "time!" if time_column else "time"}, others="text?")
+    title = _chosen(table, [one for one in table.names if one != when], name, column)
     values: dict[int, float] = {}
     lines: dict[int, int] = {}
     empty = 0
-    for number, row in enumerate(table.rows):
-        time, value = row["time"], row[title]
+    pairs = zip(table.column(when), table.numbers(title), strict=True)
+    for number, (time, value) in enumerate(pairs):
         if value is None or value in _PLACEHOLDERS:
             empty += 1
         elif values.setdefault(time, value) != value:
@@ -48,14 +49,15 @@ def read_series_file(
             lines[time] = table.lines[number]
     if not values:
         raise InputError(f"{path}: the column {title} holds no value; check --column")
+    title = "_".join([title, *title_words(table.units.get(title, ""))])
     return Series(title, dict(sorted(values.items())), lines, empty)
 
 
-def _chosen(table: Table, name: str, column: str | None) -> str:
-    titles = {_letters(title): title for title in table.names if title != "time"}
+def _chosen(table: Table, among: list[str], name: str, column: str | None) -> str:
+    titles = {title_key(title): title for title in among}
     for wanted in [column] if column else [name, "value"]:
-        if _letters(wanted) in titles:
-            return titles[_letters(wanted)]
+        if title_key(wanted) in titles:
+            return titles[title_key(wanted)]
     numeric = [
         title
         for title in titles.values()
@@ -71,7 +73,3 @@ def _chosen(table: Table, name: str, column: str | None) -> str:
     raise InputError(
         f"{table.path}: {problem}; give --column, one of {', '.join(numeric[:30])}"
     )
-
-
-def _letters(title: str) -> str:
-    return re.sub(r"[\W_]", "", title.casefold())

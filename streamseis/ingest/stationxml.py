@@ -90,7 +90,8 @@ def _sensitivity(channel: ElementTree.Element) -> Sensitivity | None:
     unit = (overall.findtext("{*}InputUnits/{*}Name") or "").strip().lower()
     output = (overall.findtext("{*}OutputUnits/{*}Name") or "").strip().lower()
     length, _, per = unit.partition("/")
-    if length not in _PER_METRE or per not in ("s", "sec") or output.startswith("v"):
+    in_volts = output.startswith(("v", "mv"))
+    if length not in _PER_METRE or per not in ("s", "sec") or in_volts:
         return None
     return Sensitivity(
         _time(channel.get("startDate"), EARLIEST),

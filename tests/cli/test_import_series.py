@@ -68,6 +68,7 @@ def test_importing_again_adds_overwrites_or_replaces(site):
 @pytest.mark.parametrize(
     ("name", "text", "words"),
     [
+        ("air_temperature", "time,t\nTS,Deg F\n2024-08-01,34\n", "Fahrenheit"),
         ("depth", "time,a,b\n2024-08-01,1,2\n", "--column, one of a, b"),
         ("depth", "time,a\n2024-08-01,1\n2024-08-01,2\n", "line 3.*line 2"),
         ("depth", "time,a\n2024-08-01,1\n2024-08-02,x\n", "line 3"),

@@ -74,6 +74,9 @@ def test_a_sensitivity_is_per_metre_and_holds_in_its_epoch(site):
     assert found.counts_per_m_s("XX.A..HHZ", 17 * 10**17) == pytest.approx(4e8)
     assert found.counts_per_m_s("XX.A..HHZ", 15 * 10**17) is None
     assert not site(XML.replace("nm/s", "m/s**2")).sensitivities
+    for volts in ("V", "mV"):
+        output = f"</InputUnits><OutputUnits><Name>{volts}</Name></OutputUnits>"
+        assert not site(XML.replace("</InputUnits>", output)).sensitivities
 
 
 def test_stationxml_agrees_with_obspy(field_data):
