@@ -20,7 +20,7 @@ from streamseis.advice.scene import PASSBAND, Scene
 from streamseis.channels import is_vertical, sensor_of, station_of
 from streamseis.methods.correlation import Recipe, correlate
 from streamseis.methods.lag_windows import band_gain
-from streamseis.methods.whitening import ramp
+from streamseis.methods.tapers import ramp
 from streamseis.times import SECOND
 
 Band = tuple[float, float]

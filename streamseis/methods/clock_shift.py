@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from streamseis.methods.lag_windows import LagWindows
+from streamseis.methods.parabola import vertex
+from streamseis.methods.tapers import ramp
 from streamseis.methods.warping import Warp
-from streamseis.methods.whitening import ramp
 
 #: A shift of a cycle or more must match this much better than none.
 _DOUBT = 0.1
@@ -82,10 +83,9 @@ class ShiftSearch:
         row, column = divmod(int(weighed.argmax()), len(self._trust))
         if weighed[row, column] <= 0:
             return 0.0, False
-        left, top, right = map(float, scores[row, column - 1 : column + 2])
-        part = (left - right) / (2 * min(left + right - 2 * top, -1e-30))
+        part, _ = vertex(*scores[row, column - 1 : column + 2].astype(np.float64))
         step_s = 1 / self._windows.rate_hz / _FINE
-        found_s = float(self._shifts_s[column]) + min(max(part, -1), 1) * step_s
+        found_s = float(self._shifts_s[column] + part * step_s)
         cycle_s = 1 / self._windows.top_hz
         elsewhere = np.abs(self._shifts_s - found_s) > 2 * cycle_s
         rival = weighed[:, elsewhere].max(initial=0)

@@ -78,7 +78,8 @@ def levelled(codas: Floats) -> Floats:
     scale = np.linalg.norm(codas[0], axis=-1, keepdims=True)
     codas = over(codas, scale)
     codas = codas * _evening(signal_power(codas), trust, degree=1)
-    spectra = scipy.fft.rfft(codas, scipy.fft.next_fast_len(length, real=True))
+    size = scipy.fft.next_fast_len(length, real=True)
+    spectra = scipy.fft.rfft(codas, size)
     spectra *= _evening(signal_power(spectra), trust, degree=2)
 
     stacks = spectra[0] * trust[..., None]
@@ -87,7 +88,6 @@ def levelled(codas: Floats) -> Floats:
     shapes = _polynomials(power, 2)
     phases = over(cross.imag @ shapes.T, abs(cross.real.sum(axis=1, keepdims=True)))
     spectra *= np.exp(-1j * np.clip(phases, -0.5, 0.5) @ shapes)
-    size = scipy.fft.next_fast_len(length, real=True)
     return scipy.fft.irfft(spectra, size)[..., :length]
 
 
@@ -106,9 +106,8 @@ def _evening(power: Floats, trust: Floats, degree: int) -> Floats:
     """Stacks by axis: smooth gains that give each stack's power the usual moments."""
     trust = trust * (power.sum(axis=-1) > 0)
     gains = np.ones(power.shape[1:])
-    shapes = _polynomials(np.maximum(np.einsum("cs,csn->n", trust, power), 0), degree)[
-        1:
-    ]
+    total = np.maximum(np.einsum("cs,csn->n", trust, power), 0)
+    shapes = _polynomials(total, degree)[1:]
     for _ in range(2):
         shares = power * gains**2
         moments = over(shares @ shapes.T, shares.sum(axis=-1, keepdims=True))

@@ -161,10 +161,8 @@ def _freedom(one: tuple[Floats, ...], other: tuple[Floats, ...]) -> float:
     overlap = len(one[1]) / 2
     for first, second in zip(one, other, strict=True):
         box = np.ones(max(len(first) // 10, 1))
-        first, second = (
-            np.convolve(first, box, "same"),
-            np.convolve(second, box, "same"),
-        )
+        first = np.convolve(first, box, "same")
+        second = np.convolve(second, box, "same")
         overlap *= float(first @ second) / max(first.sum() * second.sum(), 1e-300)
     return float(np.clip(1 / max(overlap, 1e-300), 2 * _FITTED, len(one[1])))
 

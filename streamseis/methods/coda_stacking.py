@@ -12,6 +12,8 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from streamseis.methods.floats import Floats
+from streamseis.methods.parabola import vertex
+from streamseis.methods.tapers import rise
 
 #: For each channel, a number that the components of one sensor share.
 Sensors = NDArray[np.intp]
@@ -63,7 +65,7 @@ def limit_band(
     size = scipy.fft.next_fast_len(traces.shape[-1] * 5 // 4, real=True)
     hz = np.maximum(np.fft.rfftfreq(size, 1 / rate_hz), 1e-9)
     low, high = band_hz
-    gain = np.sin(np.pi / 2 * np.clip((1.25 - hz / high) / 0.3, 0, 1)) ** 2
+    gain = rise((1.25 - hz / high) / 0.3)
     if has_hz[0] < low or has_hz[1] > high:
         gain /= np.sqrt(1 + ((hz**2 - low * high) / (hz * (high - low))) ** 8)
     spectra = scipy.fft.rfft(traces, size) * gain
@@ -89,8 +91,7 @@ def best_lags(
     left, top, right = (
         np.take_along_axis(cc, peak + k, -1)[..., 0] for k in (-1, 0, 1)
     )
-    bend = np.minimum(left + right - 2 * top, -1e-30)
-    part = np.clip((left - right) / (2 * bend), -1, 1)
+    part, _ = vertex(left, top, right)
     return np.where(top > 0, (quarters[peak[..., 0]] + part) / 4, 0.0), 4 * top
 
 

@@ -15,7 +15,9 @@ from scipy import fft
 
 from streamseis.errors import InputError
 from streamseis.methods import prediction, whitening
+from streamseis.methods.bands import check_band
 from streamseis.methods.hum import has_hum, hum_bins
+from streamseis.methods.tapers import ramp
 from streamseis.methods.whitening import Normalisation, Whitening
 
 #: A segment counts for a pair if both channels have this share of it.
@@ -125,12 +127,8 @@ def correlate(
 
 
 def _check(recipe: Recipe, length: int) -> None:
+    check_band(recipe.whiten_hz, recipe.rate_hz)
     low, high = recipe.whiten_hz
-    if not 0 < low < high <= recipe.rate_hz / 2:
-        raise InputError(
-            f"the band {recipe.whiten_hz} must lie between 0 and "
-            f"{recipe.rate_hz / 2:g} Hz, half the sampling rate"
-        )
     if not 0 < 2 * recipe.lags < length or (high - low) * length < recipe.rate_hz:
         raise InputError(
             f"segments of {length / recipe.rate_hz:g} s cannot give lags to "
@@ -177,7 +175,7 @@ def _prepare(
     def transformed(
         rows: slice | NDArray[np.bool_], edge: int
     ) -> NDArray[np.complex64]:
-        tapered, rise = steps[rows], whitening.ramp(np.arange(edge) + 0.5, 0, edge)
+        tapered, rise = steps[rows], ramp(np.arange(edge) + 0.5, 0, edge)
         tapered[:, :edge] *= rise
         tapered[:, -edge:] *= rise[::-1]
         spectra = fft.rfft(tapered)[:, : len(passing)] * passing

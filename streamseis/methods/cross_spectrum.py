@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from streamseis.errors import InputError
+from streamseis.methods.bands import check_band
 from streamseis.methods.warping import Warp
 
 _PASSES = 6
@@ -64,8 +65,7 @@ def cross_spectrum_dvv(
     low, high = band_hz
     if reference.ndim != 1 or reference.shape != current.shape:
         raise InputError("the reference and the current trace must be of one length")
-    if not 0 < low < high <= rate_hz / 2:
-        raise InputError(f"the band {band_hz} must lie within 0 to {rate_hz / 2:g} Hz")
+    check_band(band_hz, rate_hz)
     dvv, shift_s = guess or (0.0, 0.0)
     window_s = window_s or max(2 / low, 4 / (high - low))
     sides = (-1, 1) if both_sides else (1,)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamseis.methods.averages import median_and_spread
 from streamseis.methods.floats import Floats
 
 #: Sources of one speed read differently by this share, as their surroundings differ.
@@ -34,6 +35,6 @@ def standout(rate: float, error: float, others: Floats) -> float:
     """
     if not len(others):
         return rate / error
-    middle = np.median(others)
-    spread = max(1.4826 * np.median(abs(others - middle)), _UNEQUAL * middle)
+    middle, spread = median_and_spread(others)
+    spread = max(spread, _UNEQUAL * middle)
     return float((rate - max(middle, 0)) / np.hypot(error, spread))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from streamseis.methods.floats import Floats
+from streamseis.methods.tapers import rise
 
 #: The share of a channel's sampling rate up to which its spectrum is used.
 USABLE = 0.45
@@ -71,7 +72,7 @@ def _level(samples: NDArray[np.floating]) -> Floats:
 
 def _taper(share: Floats, edge: float) -> Floats:
     """A window over 0 to 1 whose cosine edges each take `edge` of it."""
-    return np.sin(np.pi / 2 * np.clip(np.minimum(share, 1 - share) / edge, 0, 1)) ** 2
+    return rise(np.minimum(share, 1 - share) / edge)
 
 
 def _energy(trace: Trace, band_hz: tuple[float, float], times_s: Floats) -> Floats:

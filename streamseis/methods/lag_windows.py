@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from streamseis.errors import InputError
-from streamseis.methods.whitening import ramp
+from streamseis.methods.bands import check_band
+from streamseis.methods.tapers import ramp
 
 #: Noise is judged over at least this many inverse bandwidths on each side.
 _NOISE_SPAN = 5
@@ -42,8 +43,8 @@ class LagWindows:
         max_stretch: float,
         mute: bool = False,
     ) -> None:
-        if not all(0 < low < high <= rate_hz / 2 for low, high in bands_hz):
-            raise InputError(f"{bands_hz} must lie within 0 to {rate_hz / 2:g} Hz")
+        for band_hz in bands_hz:
+            check_band(band_hz, rate_hz)
         if not 0 < max_stretch < 1:
             raise InputError(f"the largest stretch, {max_stretch}, is no fraction")
         usable_s = lags / rate_hz / (1 + max_stretch)

@@ -5,6 +5,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from streamseis.methods.floats import Floats
+from streamseis.methods.parabola import vertex
 from streamseis.methods.trajectory import Leg
 
 #: The weight of the L1 term, in metres.
@@ -77,8 +78,7 @@ def windowed_separations(
     cc = np.nan_to_num(heights)
     peak = cc[1:-1].argmax(axis=0)[None] + 1
     left, top, right = (np.take_along_axis(cc, peak + k, 0)[0] for k in (-1, 0, 1))
-    bend = np.minimum(left + right - 2 * top, -1e-12)
-    best = top + np.clip((left - right) / (2 * bend), -1, 1) * (right - left) / 4
+    _, best = vertex(left, top, right)
     variance = 2 * np.maximum(1 - best, 0) / (slopes**2 @ sums / energy)[:, first]
     variance[np.isnan(energy[:, second])] = np.nan
     return velocity_m_s * np.sqrt(dimensions * variance).mean(axis=-1)

@@ -18,6 +18,7 @@ from streamseis.methods.array_geometry import Fix, Layout, bearing, towards
 from streamseis.methods.beams import Beams, Search
 from streamseis.methods.floats import Floats
 from streamseis.methods.gather import Gather
+from streamseis.methods.parabola import vertex
 
 #: The Ormsby filter falls to zero this factor beyond the band: 10-15-30-45 Hz.
 SKIRT = 1.5
@@ -49,8 +50,7 @@ def pair_delays(gather: Gather, layout: Layout, search: Search) -> Floats:
         before, top, after = (
             correlation[others, (peak + side) % size] for side in (-1, 0, 1)
         )
-        bend = np.minimum(before - 2 * top + after, -1e-30)
-        fraction = np.clip(0.5 * (before - after) / bend, -0.5, 0.5)
+        fraction, _ = vertex(before, top, after, most=0.5)
         delays[j, j + 1 :] = (lags[peak] + fraction) * lag_s
     return delays - delays.T
 

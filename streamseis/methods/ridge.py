@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from streamseis.methods.dispersion_image import Image
 from streamseis.methods.floats import Floats
+from streamseis.methods.parabola import vertex
 
 #: The price of a jump: a fully coherent ridge over this range of ln(frequency).
 _JUMP = 0.1
@@ -83,8 +84,8 @@ def peaks(image: Image, row: int) -> Peaks:
         values = np.sqrt(values)
     inner = values[1:-1]
     place = np.flatnonzero((inner > values[:-2]) & (inner >= values[2:])) + 1
-    before, top, after = values[place - 1], values[place], values[place + 1]
-    fraction = 0.5 * (before - after) / (before - 2 * top + after)
+    top = values[place]
+    fraction, _ = vertex(values[place - 1], top, values[place + 1])
     step = np.log(image.velocities_m_s[1] / image.velocities_m_s[0])
     velocity = image.velocities_m_s[place] * np.exp(fraction * step)
     resolved = beam_width(image, image.frequencies_hz[row], velocity) < 1

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamseis.methods.averages import median_and_spread
 from streamseis.methods.ridge import Ridge
 
 LEAST_PICKS = 4
@@ -35,11 +36,8 @@ def ridge_change(
         return None
     velocity = ridge.velocity_m_s[here]
     percent = 100 * (velocity / reference.velocity_m_s[there] - 1)
-    median = float(np.median(percent))
-    scatter = max(
-        1.4826 * np.median(np.abs(percent - median)),
-        100 * np.median(ridge.error_m_s[here] / velocity),
-    )
+    median, scatter = median_and_spread(percent)
+    scatter = max(scatter, 100 * float(np.median(ridge.error_m_s[here] / velocity)))
     # Neighbouring picks share much of their error, so one in three counts.
     error = 1.253 * scatter / np.sqrt(len(here) / 3)
     return Change(median, float(error), float(np.median(velocity)), len(here))

@@ -5,23 +5,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from streamseis.methods.averages import MEDIAN_TO_SIGMA
+from streamseis.methods.tapers import ramp
+
 Normalisation = Literal["clip", "one_bit", "running_mean", "none"]
 Whitening = Literal["smooth", "phase"]
 
 #: The whitened spectrum is flat within its band, and zero beyond these times its edges.
 SKIRTS = (0.5, 1.15)
-_MEDIAN_TO_RMS = 1.4826
 _LEVEL_SAMPLES = 500
-
-
-def ramp(x: NDArray[np.floating], zero: float, one: float) -> NDArray[np.float32]:
-    """A raised cosine from 0 at `zero` to 1 at `one`, and constant beyond them.
-
-    >>> ramp(np.arange(5.0), 3, 1).round(2)
-    array([1. , 1. , 0.5, 0. , 0. ], dtype=float32)
-    """
-    part = np.clip((x - zero) / (one - zero), 0, 1)
-    return (np.sin(np.pi / 2 * part) ** 2).astype(np.float32)
 
 
 def flat_band(
@@ -49,7 +41,7 @@ def clip(
         sizes[~present[:, ::stride]] = np.inf
     sizes.sort(axis=1)
     middle = np.isfinite(sizes).sum(axis=1, keepdims=True) // 2
-    limit = np.take_along_axis(sizes, middle, axis=1) * (times_rms * _MEDIAN_TO_RMS)
+    limit = np.take_along_axis(sizes, middle, axis=1) * (times_rms * MEDIAN_TO_SIGMA)
     limited = np.minimum(segments, limit)
     return np.maximum(limited, -limit, out=limited)
 

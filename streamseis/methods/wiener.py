@@ -40,7 +40,7 @@ def _blend(
 def wiener(
     correlogram: NDArray[np.floating], size: tuple[int, int]
 ) -> NDArray[np.float32]:
-    """Filter over `size` rows and lags. At the edges, the cells there are stand alone.
+    """Filter over `size` rows and lags. At an edge, only the cells that exist count.
 
     >>> noisy = 1 + np.random.default_rng(0).normal(size=(40, 400))
     >>> bool(wiener(noisy, (10, 10)).std() < 0.2)

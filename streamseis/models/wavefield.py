@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamseis.methods.floats import Floats
+from streamseis.methods.tapers import rise
 from streamseis.models.modes import Modes, rayleigh_modes
 
 _NUDGE = 1e-6
@@ -53,7 +54,7 @@ class Wavefield:
         felt = modes.surface_uz > 1e-3
         hertz, slowness = modes.frequency_hz[felt], slowness[felt]
         source = (hertz / peak_hz) ** 2 * np.exp(-2 * hertz / peak_hz)
-        source *= np.sin(np.pi / 2 * np.minimum(6 * (1 - hertz / top_hz), 1)) ** 2
+        source *= rise(6 * (1 - hertz / top_hz))
         self._bin = modes.case[felt] + 1
         self._amplitude = source * modes.amplitude[felt]
         # Energy travels outward, so a backward wave's phase travels inward.

@@ -127,7 +127,7 @@ def test_a_direct_wave_that_changes_sides_is_no_clock_error():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"bands_hz": [(10, 60)]}, "within 0 to 50 Hz"),
+        ({"bands_hz": [(10, 60)]}, "between 0 and 50 Hz"),
         ({"coda_s": (1.9, 3)}, "several lags"),
         ({"max_stretch": 10}, "no fraction"),
         ({"correlations": np.ones((1, 399))}, "as long as the reference"),

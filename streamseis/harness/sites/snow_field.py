@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from streamseis.errors import InputError
-from streamseis.methods.whitening import ramp
+from streamseis.methods.tapers import ramp
 from streamseis.segment import Segment
 from streamseis.times import HOUR, MINUTE, SECOND, parse_time
 

@@ -22,6 +22,7 @@ from streamseis.stages.correlation.pairs import (
     pair_name,
 )
 from streamseis.stages.correlation.settings import Settings
+from streamseis.words import some
 
 #: The most pairs at one site.
 MAX_PAIRS = 10_000
@@ -101,14 +102,14 @@ class Correlator(Stage[None]):
             }
         )
         if not self._pairs(usable):
-            shown = ", ".join(usable[:6]) + (" and more" if usable[6:] else "")
+            shown = some(usable) or "none"
             remedy = (
                 "correct the names"
                 if self._settings.pairs
                 else "it takes the vertical channels of two stations. List the pairs, "
                 "or set auto = true or cross_components = true for a single station"
             )
-            problem = f"no pair among the channels fast enough ({shown or 'none'})"
+            problem = f"no pair among the channels fast enough ({shown})"
             raise SettingError("correlation.pairs", None, f"{problem}; {remedy}")
         for ends in self._settings.pairs or ():
             if not listed(ends, filter(self.selects, usable)):

@@ -13,7 +13,7 @@ from streamseis.stages.cwi.medium import Change
 from streamseis.stages.cwi.rows import FailureIndicator
 from streamseis.stages.cwi.settings import Settings
 from streamseis.stages.cwi.track import Track
-from streamseis.times import DAY, EARLIEST, HOUR, floor_to
+from streamseis.times import DAY, EARLIEST, HOUR, SECOND, floor_to
 
 #: Activity is a count of events that fades over this many bins.
 _MEMORY_BINS = 42
@@ -89,11 +89,11 @@ class Followed:
         failure = time_to_failure(*self._series(len(self.track.points), HOUR))
         if failure is None:
             return None
+        last_ns = self.track.points[-1].time
         return FailureIndicator(
             time=start_ns,
             family=name,
-            failure_time=self.track.points[-1].time
-            + round(failure.left * 3600) * 10**9,
+            failure_time=last_ns + round(failure.left * 3600) * SECOND,
             left_h=failure.left,
             earliest_h=failure.earliest,
             latest_h=failure.latest,

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from streamseis.engine.stage import Step
+from streamseis.methods.averages import weighted_mean
 from streamseis.stages.cwi.family import Followed
 from streamseis.stages.cwi.medium import Change
 from streamseis.stages.cwi.rows import MEAN, Coda
@@ -59,9 +60,9 @@ def _weighted(known: np.ndarray) -> Change:
     """From rows of value, error and the offset's error, which does not average out."""
     values, errors, offset_errors = known.T
     weights = 1 / np.maximum(errors, 1e-9) ** 2
-    mean, common = np.average([values, offset_errors], axis=1, weights=weights)
-    misfit = weights @ (values - mean) ** 2 / max(len(values) - 1, 1)
-    return Change(float(mean), math.sqrt(max(misfit, 1) / weights.sum() + common**2))
+    mean, variance = weighted_mean(values, weights)
+    common = np.average(offset_errors, weights=weights)
+    return Change(mean, math.sqrt(variance + common**2))
 
 
 def _before(step: Step, time_ns: int) -> Change | None:

@@ -1,9 +1,11 @@
 """dv/v and coda Q of one stack."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from streamseis.methods.averages import weighted_mean
 from streamseis.methods.coda_alignment import Aligned
 from streamseis.methods.coda_q import inverse_q
 from streamseis.methods.cross_spectrum import cross_spectrum_dvv
@@ -14,7 +16,7 @@ from streamseis.times import SECOND
 
 
 class Change(NamedTuple):
-    """dv/v and its standard error, as fractions."""
+    """dv/v and its standard error: fractions in a track, and per cent in `mean`."""
 
     dvv: float = 0.0
     error: float = 0.0
@@ -47,10 +49,8 @@ def velocity_change(
     measured = np.isfinite(values)
     if not measured.any():
         return None
-    values, weights = values[measured], 1 / errors[measured] ** 2
-    mean = np.average(values, weights=weights)
-    misfit = weights @ (values - mean) ** 2 / max(len(values) - 1, 1)
-    return Change(float(mean), float(np.sqrt(max(misfit, 1) / weights.sum())))
+    mean, variance = weighted_mean(values[measured], 1 / errors[measured] ** 2)
+    return Change(mean, math.sqrt(variance))
 
 
 def coda_q(aligned: Aligned, shape: CutShape, settings: Settings) -> float | None:

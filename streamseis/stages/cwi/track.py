@@ -86,7 +86,8 @@ class Track:
         time = sum(event.time for event in events) // len(events)
         found = self._measure(time, channels, sampled, shape, settings)
         if found != "unlinked":
-            self.unlinked *= isinstance(found, str)
+            if isinstance(found, Reading):
+                self.unlinked = 0
             return found
         self.unlinked += 1
         if self.unlinked >= _PATIENCE:

@@ -7,13 +7,14 @@ from pydantic import Field, model_validator
 from streamseis.errors import SettingError
 from streamseis.methods.dispersion_image import LEAST_BAND_HZ
 from streamseis.settings.fields import Band, Instant, Section
+from streamseis.stages.location.settings import Velocities
 
 
 class Settings(Section):
     """Images the dispersion of each located event, and follows its ridge over time."""
 
     band_hz: Band = Field((5, 100), description="The frequencies of an image.")
-    velocity_m_s: Band = Field((100, 2500), description="Its phase velocities.")
+    velocity_m_s: Velocities = Field((100, 2500), description="Its phase velocities.")
     method: Literal["phase_shift", "cross_correlation"] = Field(
         "phase_shift",
         description="The image that is traced and averaged; both are stored.",
@@ -50,9 +51,6 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        if self.velocity_m_s[0] < 10 or self.velocity_m_s[1] > 20_000:
-            problem = "give velocities in m/s, from 10 to 20000"
-            raise SettingError("velocity_m_s", self.velocity_m_s, problem)
         if self.band_hz[1] - self.band_hz[0] < LEAST_BAND_HZ:
             problem = f"make it {LEAST_BAND_HZ:g} Hz wide at least"
             raise SettingError("band_hz", self.band_hz, problem)

@@ -13,7 +13,7 @@ from streamseis.stages.features.model_file import load_models
 from streamseis.stages.features.rows import FeatureModel, Features, TrainingWindow
 from streamseis.stages.features.settings import Settings
 from streamseis.stages.scattering import Scattering
-from streamseis.stages.scattering.stage import choose_sensors, rates_on_offer
+from streamseis.stages.scattering.sensors import choose_sensors, rates_on_offer
 from streamseis.times import DAY, format_duration, roughly
 
 MAX_TRAINING_WINDOWS = 10_000

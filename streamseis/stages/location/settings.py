@@ -1,8 +1,8 @@
 """The `[location]` table."""
 
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from streamseis.errors import SettingError
 from streamseis.settings.fields import (
@@ -18,6 +18,16 @@ from streamseis.times import SECOND, format_duration
 LONGEST_NS = 120 * SECOND
 
 
+def _in_m_s(velocities: tuple[float, float]) -> tuple[float, float]:
+    if velocities[0] < 10 or velocities[1] > 20_000:
+        raise ValueError("give velocities in m/s, from 10 to 20000")
+    return velocities
+
+
+#: The slowest and the fastest phase velocity of a search.
+Velocities = Annotated[Band, AfterValidator(_in_m_s)]
+
+
 class Settings(Section):
     """Locates events and family stacks from the vertical channels of an array."""
 
@@ -29,7 +39,7 @@ class Settings(Section):
         (15, 30),
         description="The band to locate in: an octave or so where events are strong.",
     )
-    velocity_m_s: Band = Field(
+    velocity_m_s: Velocities = Field(
         (200, 2000), description="The phase velocities to search in that band."
     )
     max_range_m: float = Field(
@@ -66,9 +76,6 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        if self.velocity_m_s[0] < 10 or self.velocity_m_s[1] > 20_000:
-            problem = "give velocities in m/s, from 10 to 20000"
-            raise SettingError("velocity_m_s", self.velocity_m_s, problem)
         if not 2 * SECOND / self.band_hz[0] <= self.length_ns <= LONGEST_NS:
             raise SettingError(
                 "length",
