@@ -74,7 +74,8 @@ class StoreSettings(Section):
         default=None,
         description="Delete rows of the bulky tables (correlations, event waveforms, "
         "images, coefficients) older than this. By default they stay until the disk "
-        "runs short and no old waveforms are left to delete.",
+        "runs short and no old waveforms are left to delete. Correlations that dv/v "
+        "has yet to read always stay.",
     )
     min_free_mb: float = Field(
         default=500,

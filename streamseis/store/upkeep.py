@@ -1,8 +1,10 @@
 """Frees space in a store: superseded versions, and old rows of the bulky tables."""
 
 import sqlite3
+from collections.abc import Mapping
 
 from streamseis.store.columns import indexed, quoted, read_schemas
+from streamseis.times import LATEST
 
 
 def compact(db: sqlite3.Connection, before_ns: int) -> None:
@@ -22,21 +24,30 @@ def compact(db: sqlite3.Connection, before_ns: int) -> None:
         )
 
 
-def oldest_bulky_ns(db: sqlite3.Connection) -> int | None:
-    """When the oldest row of any bulky table was made."""
+def oldest_bulky_ns(db: sqlite3.Connection, kept_ns: Mapping[str, int]) -> int | None:
+    """When the oldest row that `prune_bulky` may delete was made."""
     found = [
-        db.execute(f"SELECT min(_made) FROM {quoted([schema.name])}").fetchone()[0]
+        db.execute(
+            f"SELECT min(_made) FROM {quoted([schema.name])} WHERE _made < ?",
+            (kept_ns.get(schema.name, LATEST),),
+        ).fetchone()[0]
         for schema in read_schemas(db).values()
         if schema.bulky
     ]
     return min((made for made in found if made is not None), default=None)
 
 
-def prune_bulky(db: sqlite3.Connection, before_ns: int) -> int:
-    """Delete bulky rows made before a time. New rows reuse the space."""
+def prune_bulky(
+    db: sqlite3.Connection, before_ns: int, kept_ns: Mapping[str, int] = {}
+) -> int:
+    """Delete bulky rows made before a time. New rows reuse the space.
+
+    `kept_ns` gives, by table, a time from which the rows stay even so.
+    """
     return sum(
         db.execute(
-            f"DELETE FROM {quoted([schema.name])} WHERE _made < ?", (before_ns,)
+            f"DELETE FROM {quoted([schema.name])} WHERE _made < ?",
+            (min(before_ns, kept_ns.get(schema.name, LATEST)),),
         ).rowcount
         for schema in read_schemas(db).values()
         if schema.bulky

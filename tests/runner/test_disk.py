@@ -136,3 +136,23 @@ def test_a_store_that_takes_no_more_recovers(data, clean, store, monkeypatch, ca
             wait_until(lambda: watched.states("disk_full")[-1:] == ["cleared"])
         run_until(live_text(server.port), store, at(6))
     assert differences(clean, store) == []
+
+
+@pytest.mark.parametrize(
+    ("reference", "kept_from"), [("{ rolling = '72h' }", 24), ("'100h'", 96)]
+)
+def test_correlations_stay_for_as_long_as_dvv_reads_them(
+    days, store, tmp_path, reference, kept_from
+):
+    """A rolling reference is made of them, and stacks wait for any other."""
+    settings = CONFIG.replace('reference = "2h"', f"reference = {reference}")
+    text = settings + "[store]\nrepair_horizon = '10min'\nkeep_bulky = '1h'"
+    with Server([days]) as server:
+        for hours in (73, 121):
+            run_until(live_text(server.port, text=text), store, at(hours))
+        with daemon(live_text(server.port, text=text), store) as watched:
+            wait_until(lambda: not watched.rows("correlations", end_ns=at(kept_from)))
+    play(days, tmp_path / "replayed", settings)
+    rows = stored_rows(store)
+    assert rows["dvv"] == stored_rows(tmp_path / "replayed")["dvv"] != []
+    assert rows["correlations"][0]["time"] == at(kept_from)

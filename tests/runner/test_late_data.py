@@ -1,11 +1,14 @@
 """A station whose data come hours after those of the others."""
 
+import time
+
 import pytest
 
 from streamseis.harness.server import Server
+from streamseis.harness.sites.folder import pack_records
 from tests.contract.rig import differences
 from tests.runner import small
-from tests.runner.live import daemon, live_text, run_until
+from tests.runner.live import Watched, daemon, live_text, run_until
 from tests.runner.small import CONFIG, at, play
 from tests.servers import Mosquitto, Subscriber, free_port, wait_until
 
@@ -75,3 +78,23 @@ def test_data_beyond_the_horizon_are_kept_and_a_replay_uses_them(
     play(store / "archive", store)
     play([*timely, *late], tmp_path / "replayed")
     assert differences(tmp_path / "replayed", store) == []
+
+
+@pytest.mark.parametrize(("rate_hz", "repairs"), [(0.1, 0), (1, 1)])
+def test_a_slow_channel_is_named_if_its_records_cause_repairs(
+    files, store, tmp_path, caplog, rate_hz, repairs
+):
+    samples, port = small.counts("A", 0, 100), free_port()
+    slow = tmp_path / "slow.mseed"
+    slow.write_bytes(pack_records("XX.A..LHZ", at(0.5), rate_hz, samples, 512))
+    with (
+        Server(files[0], end_ns=at(1)) as first,
+        daemon(live_text(first.port, port, text=""), store) as watched,
+    ):
+        watched.wait_for_clock(at(0.9))
+        with Server([slow], port=port):
+            wait_until(lambda: "XX.A..LHZ" in watched.progress()["channels"])
+            time.sleep(0.5)
+            wait_until(lambda: watched.progress()["repairs"] >= repairs, "the repair")
+    assert Watched(store).progress()["repairs"] == repairs
+    assert caplog.text.count("XX.A..LHZ takes 1.7 min to fill a record") == repairs

@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from streamseis.durable import replace_file
 from streamseis.ingest.archive import Archive
 from streamseis.ingest.journal import Journal, day_file
 from streamseis.ingest.records import Header
@@ -51,12 +52,7 @@ def read_positions(store: Path) -> dict[str, Any] | None:
 
 
 def _write_positions(store: Path, positions: dict[str, Any]) -> None:
-    draft = store / f"{_POSITIONS}.new"
-    with draft.open("w", encoding="utf-8") as file:
-        json.dump(positions, file)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(store / _POSITIONS)
+    replace_file(store / _POSITIONS, json.dumps(positions).encode())
 
 
 class _Repeats:

@@ -6,13 +6,14 @@ import time
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 from streamseis.ingest.journal import day_files, remove_day_file
 from streamseis.runner.daemon.holdings import Holdings
 from streamseis.runner.pipeline import Pipeline
 from streamseis.runner.span import SETTLING_NS, Held
 from streamseis.store import checkpoints, upkeep
-from streamseis.times import DAY, EARLIEST, format_time
+from streamseis.times import DAY, EARLIEST, LATEST, floor_to, format_time
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,15 @@ _FULL_BYTES = 10_000_000
 _SHORTAGE_S = 3 * 86_400
 
 
+@runtime_checkable
+class _LooksBack(Protocol):
+    """A stage that reads old bulky rows, as dv/v does its correlations."""
+
+    def reads_from_ns(self, clock_ns: int) -> dict[str, int]:
+        """By table, the oldest rows that the steps after a time may read."""
+        ...
+
+
 def give_up_reserve(store: Path) -> None:
     """If the disk is full."""
     if shutil.disk_usage(store).free < _RESERVE_BYTES:
@@ -32,7 +42,7 @@ def give_up_reserve(store: Path) -> None:
 
 
 class Retention:
-    """Never deletes what the oldest checkpoint needs, except to keep running at all."""
+    """Never deletes what the oldest checkpoint needs. A full disk leaves only one."""
 
     def __init__(self, pipeline: Pipeline, holdings: Holdings) -> None:
         self._pipeline, self._holdings = pipeline, holdings
@@ -91,12 +101,23 @@ class Retention:
                 remove_day_file(path)
             self._say(f"the waveforms of {format_time(end_ns - DAY)[:10]}", old)
 
+    def _still_read_ns(self, needed_ns: int) -> dict[str, int]:
+        """By table, the day from which some stage has yet to read the rows."""
+        kept: dict[str, int] = {}
+        for one in self._pipeline.planned:
+            if isinstance(one.stage, _LooksBack):
+                for table, from_ns in one.stage.reads_from_ns(needed_ns).items():
+                    kept[table] = min(kept.get(table, LATEST), floor_to(from_ns, DAY))
+        return kept
+
     def _prune_bulky(self, held: Held, needed_ns: int) -> None:
         keep_ns = self._settings.keep_bulky
         aged_ns = EARLIEST if keep_ns is None else held.reached_ns - keep_ns
+        kept_ns = self._still_read_ns(needed_ns)
         while True:
             with self._writer.reading() as db:
-                oldest_ns, spare = upkeep.oldest_bulky_ns(db), upkeep.spare_bytes(db)
+                oldest_ns = upkeep.oldest_bulky_ns(db, kept_ns)
+                spare = upkeep.spare_bytes(db)
             if oldest_ns is None or oldest_ns + DAY > needed_ns:
                 return
             old = oldest_ns + DAY <= aged_ns
@@ -104,7 +125,7 @@ class Retention:
             if not (old or self._lacks(10 * spare)):
                 return
             with self._writer.writing() as db:
-                count = upkeep.prune_bulky(db, oldest_ns + DAY)
+                count = upkeep.prune_bulky(db, oldest_ns + DAY, kept_ns)
             self._writer.commit()
             self._say(f"{count} bulky rows of {format_time(oldest_ns)[:10]}", old)
 

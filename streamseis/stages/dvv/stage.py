@@ -14,10 +14,12 @@ from streamseis.stages.dvv.outliers import Neighbours
 from streamseis.stages.dvv.rows import VelocityChange
 from streamseis.stages.dvv.settings import Settings
 from streamseis.stages.dvv.stacks import Recent, Reference, moving_stacks
-from streamseis.times import SECOND, format_duration, format_time
+from streamseis.times import EARLIEST, SECOND, format_duration, format_time
 
 #: A backlog from a long reference period is worked off at this many rows a step.
 _ROWS_PER_STEP = 50_000
+#: And at this many stacks of each pair, at least.
+_STACKS_PER_STEP = 24
 #: Stacks are read and measured this many at a time.
 _BATCH = 256
 
@@ -68,7 +70,8 @@ class VelocityMonitor(Stage[Tracks]):
         if step.final:
             latest_ns = max(track.latest_ns for track in tracks.values())
             last_ns = max(last_ns, latest_ns + layout.window_ns - layout.stack_ns)
-        most = max(24, _ROWS_PER_STEP // len(tracks) // len(self._settings.bands_hz))
+        most = _ROWS_PER_STEP // len(tracks) // len(self._settings.bands_hz)
+        most = max(most, _STACKS_PER_STEP)
         for pair, track in sorted(tracks.items()):
             until_ns = min(last_ns, track.latest_ns)
             if not step.final:
@@ -125,6 +128,19 @@ class VelocityMonitor(Stage[Tracks]):
             starts_ns,
         )
         return starts_ns[: len(list(same))]
+
+    def reads_from_ns(self, clock_ns: int) -> dict[str, int]:
+        """By table, the oldest rows that the steps after a time may read."""
+        layout, starts_ns = self._layout, []
+        timely_ns = clock_ns - layout.stack_ns - layout.reach_ns - layout.window_ns
+        for first_ns in {track.first_ns for track in self.state.pairs.values()}:
+            # Stacks wait for the end of their reference, and are then worked off.
+            since_ns = max(clock_ns - layout.reference_for(first_ns, first_ns)[1], 0)
+            next_ns = min(timely_ns, first_ns + _STACKS_PER_STEP * since_ns)
+            starts_ns.append(next_ns - layout.reach_ns)
+            if layout.rolling:
+                starts_ns.append(layout.reference_for(first_ns, next_ns)[0])
+        return {Correlation.table: min(starts_ns, default=EARLIEST)}
 
     def busy(self) -> bool:
         return any(t.next_ns <= t.latest_ns for t in self.state.pairs.values())
