@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamseis.cli.gathers import read_recordings
+from streamseis.cli.commands.image.gathers import read_recordings
 from streamseis.harness.sites.frostquakes import GROUNDS
 from streamseis.ingest.stations import read_site
 from streamseis.methods.dispersion_image import (

@@ -1,1 +1,1 @@
-"""The command line."""
+"""The command line: `commands` has the commands, and the rest is what they share."""

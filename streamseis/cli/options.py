@@ -1,6 +1,5 @@
-"""Arguments and output that several commands share."""
+"""Arguments that several commands share."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -38,11 +37,6 @@ Watch = Annotated[
 Verbose = Annotated[
     bool, typer.Option("--verbose", help="Log more, such as where a stage failed.")
 ]
-
-
-def say(message: str) -> None:
-    """Tell the user something, apart from the data on standard output."""
-    print(message, file=sys.stderr, flush=True)
 
 
 def time_option(flag: str, text: str | None) -> int | None:

@@ -4,7 +4,7 @@ import sys
 import time
 from typing import Self
 
-from streamseis.cli.options import say
+from streamseis.cli.output import say
 from streamseis.times import SECOND, floor_to, format_time
 
 _LINE_EVERY_S = 30

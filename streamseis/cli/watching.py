@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 
-from streamseis.cli.options import say
+from streamseis.cli.output import say
 from streamseis.store.database import FILE_NAME
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamseis.cli.layer_files import read_picks
+from streamseis.cli.commands.model.inversion_files import read_picks
 from streamseis.harness.sites.folder import pack_records
 from streamseis.models.modes import fundamental
 from streamseis.times import HOUR, SECOND

@@ -1,1 +1,1 @@
-"""One module per command. Each has `register(app)` and imports lazily."""
+"""One module or package for each command, with `register(app)` and lazy imports."""

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from streamseis.cli.options import ConfigFile, say
+from streamseis.cli.options import ConfigFile
+from streamseis.cli.output import say
 from streamseis.errors import ConfigError, StreamseisError
 
 

@@ -9,7 +9,8 @@ import typer
 
 from streamseis.cli.commands.explore import explore
 from streamseis.cli.commands.import_series import import_series
-from streamseis.cli.options import Length, length_option, say
+from streamseis.cli.options import Length, length_option
+from streamseis.cli.output import say
 from streamseis.errors import InputError
 
 #: The outside series that a simulated site may come with.

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from streamseis.cli.options import End, Start, StoreFolder, say, time_span
+from streamseis.cli.options import End, Start, StoreFolder, time_span
+from streamseis.cli.output import say
 from streamseis.errors import InputError
 
 
@@ -38,7 +39,7 @@ def export(
 
     start_ns, end_ns = time_span(start, end)
     if kind is Format.MSEED:
-        from streamseis.store.miniseed import waveform_table
+        from streamseis.store.waveforms import waveform_table
 
         table = waveform_table(table)
     with Reader(store) as reader:
@@ -60,7 +61,7 @@ def export(
 
             write_quakeml(reader, table, rows, sys.stdout.buffer)
         elif kind is Format.MSEED:
-            from streamseis.store.miniseed import write_miniseed
+            from streamseis.store.waveforms import write_miniseed
 
             write_miniseed(table, rows, sys.stdout.buffer)
         else:

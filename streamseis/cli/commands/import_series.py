@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamseis.cli.options import StoreFolder, say
+from streamseis.cli.options import StoreFolder
+from streamseis.cli.output import say
 from streamseis.errors import InputError
 from streamseis.times import DAY, HOUR, format_time
 

@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from streamseis.cli.options import length_option, say
+from streamseis.cli.options import length_option
+from streamseis.cli.output import say
 from streamseis.errors import InputError
 
 

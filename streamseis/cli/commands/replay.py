@@ -13,9 +13,9 @@ from streamseis.cli.options import (
     StoreOption,
     Verbose,
     Watch,
-    say,
     time_span,
 )
+from streamseis.cli.output import say
 from streamseis.errors import InputError
 
 

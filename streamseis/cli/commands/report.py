@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from streamseis.cli.options import End, Start, StoreFolder, say, time_span
+from streamseis.cli.options import End, Start, StoreFolder, time_span
+from streamseis.cli.output import say
 
 
 def report(

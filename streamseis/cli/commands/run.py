@@ -4,14 +4,8 @@ from typing import Annotated
 
 import typer
 
-from streamseis.cli.options import (
-    ConfigFile,
-    StoreOption,
-    Verbose,
-    Watch,
-    say,
-    time_option,
-)
+from streamseis.cli.options import ConfigFile, StoreOption, Verbose, Watch, time_option
+from streamseis.cli.output import say
 
 
 def run(

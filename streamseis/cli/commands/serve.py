@@ -1,8 +1,6 @@
 """`streamseis serve`."""
 
 import math
-import signal
-import threading
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from streamseis import times
-from streamseis.cli.options import End, Start, say, time_span
+from streamseis.cli.options import End, Start, time_span
+from streamseis.cli.output import say
+from streamseis.cli.stopping import stop_request
 from streamseis.errors import InputError, SettingError
 
 
@@ -122,20 +122,20 @@ def serve(
         login=login,
     )
     start_ns, end_ns = time_span(start, end)
-    with Server(
-        paths,
-        host=host,
-        port=port,
-        speed=speed,
-        faults=faults,
-        behaviour=behaviour,
-        start_ns=start_ns,
-        end_ns=end_ns,
-        report=say,
-    ) as server:
-        stopped = threading.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: stopped.set())
+    with (
+        Server(
+            paths,
+            host=host,
+            port=port,
+            speed=speed,
+            faults=faults,
+            behaviour=behaviour,
+            start_ns=start_ns,
+            end_ns=end_ns,
+            report=say,
+        ) as server,
+        stop_request() as stop,
+    ):
         channels = server.tape.channels
         first = times.format_time(min(channel.start_ns for channel in channels))
         say(
@@ -143,7 +143,7 @@ def serve(
             f"{first} on. Ctrl-C stops."
         )
         print(server.address, flush=True)
-        while not stopped.wait(1):
+        while not stop.wait(1):
             pass
 
 

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from streamseis.cli.options import Length, length_option, say
+from streamseis.cli.options import Length, length_option
+from streamseis.cli.output import say
 
 
 def simulate(

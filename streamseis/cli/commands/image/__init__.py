@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from streamseis.channels import normal_pattern
-from streamseis.cli.lists import interval, pair
+from streamseis.cli.number_options import interval, pair
 from streamseis.cli.options import End, Start, time_span
 from streamseis.errors import InputError
 from streamseis.times import EARLIEST, LATEST
@@ -95,8 +95,8 @@ def image(
     if model and not figure:
         raise InputError("--model is drawn on the figure; add --figure FILE")
 
-    from streamseis.cli import imaging
-    from streamseis.cli.gathers import read_recordings
+    from streamseis.cli.commands.image import imaging, outputs
+    from streamseis.cli.commands.image.gathers import read_recordings
     from streamseis.cli.layer_files import read_ground
     from streamseis.ingest.stations import read_site
     from streamseis.methods.beams import Search
@@ -119,11 +119,11 @@ def image(
     found = imaging.image_of(recordings, request)
     ridge = trace_ridge(found)
     if grid:
-        imaging.save_grid(found, grid)
+        outputs.save_grid(found, grid)
     if figure:
         modes = None if layers is None else rayleigh_modes(layers, found.frequencies_hz)
-        imaging.save_figure(found, ridge, modes, figure)
-    imaging.print_ridge(ridge, details)
+        outputs.save_figure(found, ridge, modes, figure)
+    outputs.print_ridge(ridge, details)
 
 
 def register(app: typer.Typer) -> None:

@@ -1,7 +1,6 @@
-"""Options that hold several numbers, and rows of numbers on standard output."""
+"""Options that hold several numbers."""
 
 import math
-from collections.abc import Iterable
 
 from streamseis.errors import InputError
 
@@ -35,11 +34,3 @@ def interval(
             f"{within[1]:g}, like {example}"
         )
     return low, high
-
-
-def line(values: Iterable[object]) -> str:
-    """One CSV row; a float gets seven digits, and NaN is an empty cell."""
-    return ",".join(
-        ("" if math.isnan(v) else f"{v + 0.0:.7g}") if isinstance(v, float) else str(v)
-        for v in values
-    )

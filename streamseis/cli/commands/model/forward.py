@@ -1,14 +1,13 @@
-"""`streamseis model`."""
+"""`streamseis model modes` and `streamseis model snow`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from streamseis.cli.lists import line, numbers
-from streamseis.cli.model_front import register_front
-from streamseis.cli.model_invert import Before, Ground, TwoLayers, register_invert
-from streamseis.cli.options import say
+from streamseis.cli.commands.model.arguments import Before, Ground, TwoLayers
+from streamseis.cli.number_options import numbers
+from streamseis.cli.output import line, say
 from streamseis.errors import InputError
 
 Hertz = Annotated[str, typer.Option("--hz", metavar="F,F,...", help="The frequencies.")]
@@ -89,14 +88,3 @@ def snow(
             f"warning: from {limit_hz:.3g} Hz up the slowest mode runs within the "
             "snow, and buried sensors may follow another"
         )
-
-
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(
-        no_args_is_help=True, help="Model layered ground, snow and glacier fronts."
-    )
-    group.command()(modes)
-    group.command()(snow)
-    register_front(group)
-    register_invert(group)
-    app.add_typer(group, name="model")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from streamseis.channels import is_vertical, matches, station_of
-from streamseis.cli.options import say
+from streamseis.cli.output import say
 from streamseis.errors import InputError
 from streamseis.ingest.archive import read_waveforms
 from streamseis.methods.gather import Trace

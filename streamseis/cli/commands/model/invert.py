@@ -5,22 +5,11 @@ from typing import Annotated
 
 import typer
 
-from streamseis.cli.lists import interval, line
-from streamseis.cli.options import say
+from streamseis.cli.commands.model.arguments import Before, Ground, TwoLayers
+from streamseis.cli.number_options import interval
+from streamseis.cli.output import line, say
 from streamseis.errors import InputError
 
-Ground = Annotated[
-    Path, typer.Argument(metavar="GROUND.csv", help="The layers beneath the snow.")
-]
-Before = Annotated[
-    Path, typer.Argument(metavar="BEFORE.csv", help="The snow at the reference time.")
-]
-TwoLayers = Annotated[
-    bool,
-    typer.Option(
-        "--two-layers", help="Average each snow profile into two layers first."
-    ),
-]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 
 #: A model explains its data with this share of picks near a mode, or up to this
@@ -53,7 +42,7 @@ def invert_layers(
     """Fit flat layers to a dispersion image or ridge; print them as a layer file."""
     import numpy as np
 
-    from streamseis.cli.layer_files import read_bounds, read_picks
+    from streamseis.cli.commands.model.inversion_files import read_bounds, read_picks
     from streamseis.models.ground_inversion import PARAMETERS, invert_ground
     from streamseis.models.layers import COLUMNS
 
@@ -115,7 +104,8 @@ def invert_new_snow(
     if not 0 < error < 100:
         raise InputError("--error must be above zero, in percentage points")
 
-    from streamseis.cli.layer_files import read_dvv, read_ground, read_snow
+    from streamseis.cli.commands.model.inversion_files import read_dvv
+    from streamseis.cli.layer_files import read_ground, read_snow
     from streamseis.models.snow_inversion import invert_snow
 
     fit = invert_snow(
@@ -140,10 +130,3 @@ def invert_new_snow(
     for flag, at_bound in zip(("--depth", "--density"), fit.at_bound, strict=True):
         if at_bound:
             say(f"warning: the best model is at an end of {flag}")
-
-
-def register_invert(group: typer.Typer) -> None:
-    invert = typer.Typer(no_args_is_help=True, help="Fit a model to measurements.")
-    invert.command("layers")(invert_layers)
-    invert.command("snow")(invert_new_snow)
-    group.add_typer(invert, name="invert")

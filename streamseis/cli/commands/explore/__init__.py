@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from streamseis.cli.options import End, Start, StoreFolder, say, time_span
+from streamseis.cli.options import End, Start, StoreFolder, time_span
+from streamseis.cli.output import say
 from streamseis.errors import InputError
 
 
@@ -64,7 +65,7 @@ def explore(
 
     from zoneinfo import available_timezones
 
-    from streamseis.cli.findings import describe
+    from streamseis.cli.commands.explore.findings import describe
     from streamseis.runner import exploration
     from streamseis.stages.features import Settings
     from streamseis.stages.features.model import Size

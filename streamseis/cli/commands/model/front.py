@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamseis.cli.lists import line
-from streamseis.cli.options import End, Start, StoreFolder, say, time_span
+from streamseis.cli.options import End, Start, StoreFolder, time_span
+from streamseis.cli.output import line, say
 from streamseis.errors import InputError
 from streamseis.times import format_time
 
@@ -26,7 +26,7 @@ class Damage(StrEnum):
     SQUARED = "squared"
 
 
-def front(
+def front_fit(
     store: StoreFolder,
     series: Annotated[
         str, typer.Option(metavar="NAME", help="The imported front velocity, in m/day.")
@@ -141,7 +141,3 @@ def _displacements(
 
 def _span(times: list[int]) -> str:
     return f"{format_time(times[0])} to {format_time(times[-1])}"
-
-
-def register_front(group: typer.Typer) -> None:
-    group.command()(front)

@@ -1,13 +1,11 @@
-"""The work of `streamseis image`: locate, image, trace, and tell."""
+"""Locates the source of each gather, and forms their mean image."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from streamseis.cli.gathers import Recording
-from streamseis.cli.lists import line
-from streamseis.cli.options import say
+from streamseis.cli.commands.image.gathers import Recording
+from streamseis.cli.output import say
 from streamseis.errors import InputError, StreamseisError
 from streamseis.methods.array_geometry import Fix
 from streamseis.methods.beams import Search
@@ -23,8 +21,6 @@ from streamseis.methods.dispersion_image import (
 from streamseis.methods.gather import USABLE, cut_event
 from streamseis.methods.locating import LEAST_STATIONS, imaging_source, locate
 from streamseis.methods.resorting import SKIRT
-from streamseis.methods.ridge import Ridge
-from streamseis.models.modes import Modes
 from streamseis.times import format_time
 
 _CAUTIONS = {
@@ -114,52 +110,3 @@ def image_of(recordings: list[Recording], request: Request) -> Image:
     if len(images) > 1:
         say(f"The image is the mean of {len(images)} gathers.")
     return mean_image(images)
-
-
-def print_ridge(ridge: Ridge, details: bool) -> None:
-    """The trusted picks, and on standard error each jump and what was left out."""
-    trusted = ridge.trusted()
-    hertz, velocity = trusted.frequency_hz, trusted.velocity_m_s
-    if not len(hertz):
-        raise StreamseisError(
-            "no ridge stands out from the noise; check --source, --band and "
-            "--velocity, or look at the image with --figure"
-        )
-    columns = {"frequency_hz": hertz, "velocity_m_s": velocity.round(2)}
-    if details:
-        columns["error_m_s"] = trusted.error_m_s.round(2)
-        columns["coherence"] = trusted.coherence.round(3)
-        columns["branch"] = trusted.branch  # type: ignore[assignment]
-    print(line(columns))
-    for row in zip(*columns.values(), strict=True):
-        print(line(row))
-    say(
-        f"{len(hertz)} picks from {hertz[0]:g} to {hertz[-1]:g} Hz; other frequencies "
-        "have no peak that is sharp and strong enough."
-    )
-    for k in trusted.jumps:
-        say(
-            f"warning: the ridge jumps to another mode at {hertz[k]:g} Hz, from "
-            f"{velocity[k - 1]:.0f} to {velocity[k]:.0f} m/s"
-        )
-
-
-def save_grid(image: Image, path: Path) -> None:
-    constants = f"{image.span_m:.5g},{image.stations},{image.method}"
-    with path.open("w", encoding="utf-8") as file:
-        file.write("frequency_hz,velocity_m_s,coherence,span_m,stations,method\n")
-        for hertz, row in zip(image.frequencies_hz, image.coherence, strict=True):
-            file.writelines(
-                f"{hertz:g},{velocity:.6g},{coherence:.5f},{constants}\n"
-                for velocity, coherence in zip(image.velocities_m_s, row, strict=True)
-            )
-
-
-def save_figure(image: Image, ridge: Ridge, modes: Modes | None, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    from streamseis.ui.figures.dispersion import draw_dispersion
-
-    figure = Figure(figsize=(9, 6), layout="constrained")
-    draw_dispersion(figure.subplots(), image, ridge, modes)
-    figure.savefig(path, dpi=130)
