@@ -4,12 +4,12 @@ No file stays open between calls, so any number of channels takes one descriptor
 old files may be deleted at any time.
 """
 
-import errno
 import os
 import re
 from contextlib import suppress
 from pathlib import Path
 
+from streamseis import durable
 from streamseis.ingest.codes import safe_code
 from streamseis.ingest.headers import FIRST_YEAR, LAST_YEAR, day_seconds
 from streamseis.ingest.records import LONGEST, Header
@@ -99,7 +99,7 @@ class Journal:
         self._write_all()
         for path in list(self._unsynced):
             with suppress(FileNotFoundError):
-                _sync(path)
+                durable.sync(path)
             del self._unsynced[path]
 
     def close(self) -> None:
@@ -157,19 +157,3 @@ def _whole_size(descriptor: int, size: int) -> int:
     if last and last.kind == "blank" and last.offset + last.length == size:
         return last.offset
     return found.end
-
-
-def _sync(path: Path) -> None:
-    try:
-        descriptor = os.open(path, os.O_RDONLY)
-    except PermissionError:
-        if path.is_dir():
-            return
-        raise
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno != errno.EINVAL:  # some file systems cannot sync a folder
-            raise
-    finally:
-        os.close(descriptor)

@@ -16,14 +16,8 @@ from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
 from streamseis.publish.lines import line
-from streamseis.publish.sink import (
-    Item,
-    Outage,
-    Refusal,
-    detached,
-    tls_context,
-    unreachable,
-)
+from streamseis.publish.network import detached, tls_context, unreachable
+from streamseis.publish.sink import Item, Outage, Refusal
 from streamseis.settings.publishing import InfluxSettings
 from streamseis.settings.secrets import read_secret
 from streamseis.times import SECOND

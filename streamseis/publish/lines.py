@@ -2,7 +2,8 @@
 
 from influxdb_client import Point
 
-from streamseis.publish.sink import Item, escaped, key_text
+from streamseis.publish.names import escaped, key_text
+from streamseis.publish.sink import Item
 
 _OURS = ("site", "withdrawn", "empty")
 _ONE_LINE = str.maketrans({"\n": r"\n", "\r": r"\r"})

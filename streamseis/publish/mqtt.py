@@ -1,7 +1,6 @@
 """Publishes to an MQTT broker at QoS 1."""
 
 import asyncio
-import hashlib
 import platform
 import secrets
 from collections.abc import Iterator, Sequence
@@ -12,7 +11,9 @@ from urllib.parse import urlsplit
 import aiomqtt
 
 from streamseis.publish.mqtt_session import IN_FLIGHT, Session, dial
-from streamseis.publish.sink import Item, Outage, detached, tls_context
+from streamseis.publish.names import digest
+from streamseis.publish.network import detached, tls_context
+from streamseis.publish.sink import Item, Outage
 from streamseis.publish.topics import level, message
 from streamseis.settings.publishing import MqttSettings
 from streamseis.settings.secrets import read_secret
@@ -48,8 +49,7 @@ class MqttSink:
     def _client_id(self, store_identity: str) -> str:
         """Two clients of one name evict each other; any broker takes 23 letters."""
         unique = platform.node(), str(self._store.resolve()), store_identity
-        digest = hashlib.sha256(repr(unique).encode()).hexdigest()
-        return self._settings.client_id or f"streamseis{digest[:13]}"
+        return self._settings.client_id or f"streamseis{digest(unique, 13)}"
 
     async def _dial(self, client_id: str, will: aiomqtt.Will | None) -> Session:
         settings = self._settings

@@ -10,7 +10,8 @@ from typing import Any
 
 import aiomqtt
 
-from streamseis.publish.sink import Outage, unreachable
+from streamseis.publish.network import unreachable
+from streamseis.publish.sink import Outage
 
 #: As many unacknowledged messages as brokers allow by default.
 IN_FLIGHT = 20

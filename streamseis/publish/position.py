@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from streamseis import durable
 from streamseis.publish.told import Memory
 
 log = logging.getLogger(__name__)
@@ -78,15 +78,5 @@ class PositionFiles:
 
 def _replace(path: Path, content: object) -> None:
     path.parent.mkdir(exist_ok=True)
-    draft = path.with_suffix(".new")
-    with draft.open("w") as file:
-        json.dump(content, file)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-    if os.name == "posix":
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    durable.replace_file(path, json.dumps(content).encode())
+    durable.sync(path.parent)

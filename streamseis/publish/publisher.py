@@ -1,7 +1,6 @@
 """Carries one destination's rows: gathers them, backs off, and keeps its status."""
 
 import asyncio
-import hashlib
 import logging
 import random
 import time
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from streamseis.errors import StoreError, StreamseisError
+from streamseis.publish.names import digest
 from streamseis.publish.outbox import Batch, Outbox
 from streamseis.publish.sink import Outage, Refusal, Sink
 from streamseis.settings.publishing import Destination
@@ -38,8 +38,8 @@ class Publisher:
         self, name: str, folder: Path, settings: Destination, sink: Sink
     ) -> None:
         self.name, self._settings, self._sink = name, settings, sink
-        digest = hashlib.sha256(repr(sink.address).encode()).hexdigest()[:10]
-        self._outbox = Outbox(folder, f"{name}-{digest}", settings, sink)
+        destination = f"{name}-{digest(sink.address, 10)}"
+        self._outbox = Outbox(folder, destination, settings, sink)
         self._thread = ThreadPoolExecutor(1, f"publish-{name}")
         self._connected = False
         self._sent = 0

@@ -4,11 +4,11 @@ The store's sequence numbers are not enough. After a power cut or a rebuild the 
 alert comes again under a new number, and a repair may alter its value or its time.
 """
 
-import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from streamseis.publish.names import digest
 from streamseis.publish.sink import Item
 from streamseis.store.reader import Values
 from streamseis.times import HOUR
@@ -33,14 +33,11 @@ class Memory:
     raised: tuple[str, ...] = ()
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
-
-
 def _entry(item: Item) -> Told:
     values = item.values
     known = sorted(pair for pair in values.items() if pair[1] is not None)
-    return Told(_digest(item.series), values["time"], values["state"], _digest(known))
+    series, content = digest(item.series, 16), digest(known, 16)
+    return Told(series, values["time"], values["state"], content)
 
 
 def _is_same(one: Told, other: Told) -> bool:

@@ -3,7 +3,8 @@
 import hashlib
 import json
 
-from streamseis.publish.sink import Item, escaped, key_text
+from streamseis.publish.names import escaped, key_text
+from streamseis.publish.sink import Item
 from streamseis.publish.told import ALERTS
 
 _OURS = ("revised", "withdrawn")

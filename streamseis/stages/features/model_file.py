@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from streamseis.durable import replace_file
 from streamseis.errors import InputError
 from streamseis.stages.features.model import FORMAT, name_of
 from streamseis.stages.features.rows import FeatureModel
@@ -27,9 +28,7 @@ def save_models(path: Path, models: Iterable[FeatureModel]) -> None:
     }
     packed = io.BytesIO()
     np.savez(packed, **arrays)
-    draft = path.with_name(f"{path.name}.part")
-    draft.write_bytes(packed.getvalue())
-    draft.replace(path)
+    replace_file(path, packed.getvalue())
 
 
 def load_models(path: Path) -> dict[str, FeatureModel]:
