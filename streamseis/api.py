@@ -132,7 +132,7 @@ class Results:
         """The cuts of `events` or stacks of `families`, in counts, split at gaps."""
         import obspy
 
-        from streamseis.store.miniseed import pieces_of, waveform_table
+        from streamseis.store.waveforms import pieces_of, waveform_table
 
         stream, table = obspy.Stream(), waveform_table(table)
         with Reader(self._folder) as reader:

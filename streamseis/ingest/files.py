@@ -10,8 +10,9 @@ from typing import Any
 from streamseis.engine.rates import nominal_rate
 from streamseis.ingest.batches import merged
 from streamseis.ingest.caches import Recent
-from streamseis.ingest.foreign import as_records, read_foreign
+from streamseis.ingest.foreign import read_foreign
 from streamseis.ingest.records import Header, read_header
+from streamseis.packing import as_records
 from streamseis.segment import Extent, Segment
 
 #: Further problems in one file are counted, but not reported.
@@ -110,7 +111,7 @@ class ForeignFile(WaveformFile):
 
     def records(self, start_ns: int, end_ns: int) -> Iterator[tuple[Header, bytes]]:
         if (packed := self.shared.samples.get(self)) is None:
-            records = (raw for one in self.segments() for raw in as_records(one))
+            records = (raw for one in self.segments() for raw in as_records(one, 3))
             packed = [(read_header(raw), raw) for raw in records]
             self.shared.samples.put(self, packed, 1000 * len(packed))
         for header, raw in packed:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pymseed import DataEncoding, MS3Record
 
 from streamseis.errors import InputError
 from streamseis.ingest.batches import batched, decode_batch
@@ -88,24 +87,3 @@ def _segments(trace: Any) -> Iterator[Segment]:
             float(stats.sampling_rate),
             samples.astype(samples.dtype.newbyteorder("="), copy=False),
         )
-
-
-def as_records(segment: Segment) -> Iterator[bytes]:
-    """A segment as miniSEED 3, which keeps any code, rate and time exactly."""
-    network, station, location, channel = (
-        code.replace("_", "-") for code in segment.channel.split(".")
-    )
-    letters = [channel[:1], channel[1:2], channel[2:]]
-    record = MS3Record()
-    record.sourceid = "FDSN:" + "_".join([network, station, location, *letters])
-    record.formatversion, record.reclen = 3, 512
-    record.samprate, record.starttime = segment.rate_hz, segment.start_ns
-    for kind, encoding in (
-        ("i", DataEncoding.INT32),
-        ("f", DataEncoding.FLOAT32),
-        ("d", DataEncoding.FLOAT64),
-    ):
-        if kind == "d" or np.can_cast(segment.samples.dtype, kind):
-            record.encoding = encoding
-            yield from record.generate(segment.samples.astype(kind), kind)
-            return

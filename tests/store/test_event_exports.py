@@ -12,13 +12,13 @@ from obspy.io.quakeml.core import _validate
 
 from streamseis.engine.stage import Needs, Stage
 from streamseis.errors import InputError
-from streamseis.ingest.archive import read_waveforms
+from streamseis.ingest.records import decode, read_header
 from streamseis.stages.location.rows import FamilyLocation, Location
 from streamseis.stages.matching.rows import Detection, StoredStack
 from streamseis.stages.messages import Onset
-from streamseis.store.miniseed import write_miniseed
 from streamseis.store.quakeml import write_quakeml
 from streamseis.store.reader import Reader
+from streamseis.store.waveforms import write_miniseed
 from streamseis.times import MINUTE
 from tests.drive import drive
 from tests.stages.events.scenes import Scene
@@ -135,12 +135,22 @@ def test_a_stack_keeps_its_fractions_gaps_and_start(site):
     ]
 
 
-def test_long_codes_are_written_as_version_3(site, tmp_path):
-    row = site[1].rows("stacks")[0] | {"channels": "XX.A..HHZ,XX.GLACIER1..HHZ"}
-    with (tmp_path / "stack.mseed").open("wb") as out:
-        write_miniseed("stacks", [row], out)
-    channels = {one.channel for one in read_waveforms(tmp_path / "stack.mseed")}
-    assert channels == {"XX.A..HHZ", "XX.GLACIER1..HHZ"}
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [
+        *((name, 2) for name in ("XX.A..Z", "XX.A..EZ", "XX.A_1..HHZ", ".1..")),
+        *((name, 3) for name in ("XX.GLACIER1..HHZ", "XX.GLACIER1..Z", "XX.A..GPZ1")),
+        ("XX.A..G_HH_Z", 3),
+    ],
+)
+def test_odd_codes_are_kept_and_long_ones_take_version_3(site, name, version):
+    row = site[1].rows("stacks")[0] | {"channels": name, "waveforms": STACK[1:]}
+    write_miniseed("stacks", [row], out := io.BytesIO())
+    header = read_header(out.getvalue())
+    assert (header.channel, header.version) == (name, version)
+    assert decode(out.getvalue()).samples.tolist() == [1, 2, 3, 4, 5]
+    if version == 2:
+        assert obspy.read(io.BytesIO(out.getvalue()))[0].id == name
 
 
 def test_other_tables_are_refused_before_anything_is_written(site):

@@ -1,6 +1,7 @@
 """The folder that a simulation leaves: data, stations, configuration and truth."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +9,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pymseed import DataEncoding, MS3Record, nslc2sourceid
 
+from streamseis.config.presets import preset_text
 from streamseis.errors import InputError
+from streamseis.packing import as_records
 from streamseis.segment import Segment
+from streamseis.times import format_time
 
 
 @dataclass(frozen=True)
@@ -33,14 +36,24 @@ def pack_records(
     record_bytes: int = 4096,
 ) -> bytes:
     """Samples, rounded to whole counts, as Steim-2 miniSEED 2 records."""
-    record = MS3Record()
-    record.sourceid = nslc2sourceid(*channel.split("."))
-    record.formatversion = 2
-    record.reclen = record_bytes
-    record.encoding = DataEncoding.STEIM2
-    record.samprate = rate_hz
-    record.starttime = start_ns
-    return b"".join(record.generate(np.rint(counts).astype(np.int32), "i"))
+    segment = Segment(channel, start_ns, rate_hz, np.rint(counts).astype(np.int32))
+    return b"".join(as_records(segment, 2, record_bytes, compressed=True))
+
+
+def stamp(start_ns: int, time_s: float) -> str:
+    """A moment of a story as `truth.json` has it, to the millisecond."""
+    return format_time(start_ns + round(time_s * 1000) * 10**6)
+
+
+def configured(preset: str, remark: str, **values: str | int) -> str:
+    """A preset's text, with its stations file and other values for some of its keys."""
+    text = re.sub(r"(?m)^# stations = ", "stations = ", preset_text(preset))
+    for key, value in values.items():
+        text, found = re.subn(
+            rf"(?m)^{key} = \S+", f"{key} = {json.dumps(value)}", text
+        )
+        assert found, f"the preset {preset} does not set {key}"
+    return f"# {remark}\n{text}"
 
 
 class SiteFolder:

@@ -1,21 +1,19 @@
-"""Event waveforms and family stacks as miniSEED."""
+"""Event waveforms and family stacks, as segments and as miniSEED."""
 
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 import numpy as np
-from pymseed import DataEncoding, MS3Record, nslc2sourceid
 
 from streamseis.errors import InputError
 from streamseis.methods.masks import runs_of
+from streamseis.packing import as_records, fits_version_2
 from streamseis.segment import Segment
 from streamseis.store.reader import Values
 from streamseis.times import SECOND
 
 #: The tables that have waveforms, and where these are kept.
 _WAVEFORMS_OF = {"events": "event_waveforms", "families": "stacks"}
-#: The longest network, station, location and channel codes of miniSEED 2.
-_CODE_LENGTHS = (2, 5, 2, 3)
 
 
 def waveform_table(table: str) -> str:
@@ -41,19 +39,6 @@ def pieces_of(row: Values) -> Iterator[Segment]:
             )
 
 
-def _records(piece: Segment) -> Iterator[bytes]:
-    codes = piece.channel.split(".")
-    fits = all(len(c) <= most for c, most in zip(codes, _CODE_LENGTHS, strict=True))
-    record = MS3Record()
-    record.sourceid = nslc2sourceid(*codes)
-    record.formatversion = 2 if fits else 3
-    record.reclen = 512
-    record.encoding = DataEncoding.FLOAT32
-    record.samprate = piece.rate_hz
-    record.starttime = piece.start_ns
-    yield from record.generate(piece.samples, "f")
-
-
 def write_miniseed(table: str, rows: Iterable[Values], out: BinaryIO) -> None:
     """Counts as 32-bit floats; version 2, or 3 where a code is too long for that."""
     waveform_table(table)
@@ -61,4 +46,4 @@ def write_miniseed(table: str, rows: Iterable[Values], out: BinaryIO) -> None:
         raise InputError(f"miniSEED is binary; send it to a file with > {table}.mseed")
     for row in rows:
         for piece in pieces_of(row):
-            out.writelines(_records(piece))
+            out.writelines(as_records(piece, 2 if fits_version_2(piece.channel) else 3))
