@@ -1,5 +1,6 @@
 """The base of every settings table, and the value types that tables share."""
 
+import os
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +12,8 @@ from pydantic import (
     ConfigDict,
     PlainSerializer,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
 )
 
 from streamseis import times
@@ -29,6 +32,14 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
     )
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _true_is_not_one(cls, raw: Any, read: ValidatorFunctionWrapHandler) -> Any:
+        value = read(raw)
+        if raw is True and value is not True:
+            raise ValueError("this is no switch; give a number")
+        return value
 
 
 def _duration(value: Any) -> int:
@@ -66,10 +77,11 @@ def _above_zero(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or {}).get("folder", Path()) / path.expanduser()
+    return (info.context or {}).get("folder", Path()) / os.path.expanduser(path)
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
+    """One text where a list of them is expected."""
     return [value] if isinstance(value, str) else value
 
 
@@ -93,7 +105,7 @@ Band = Annotated[
 FilePath = Annotated[Path, AfterValidator(_beside_file)]
 #: `NET.STA.LOC.CHA` patterns.
 Patterns = Annotated[
-    tuple[Annotated[str, AfterValidator(normal_pattern)], ...], BeforeValidator(_listed)
+    tuple[Annotated[str, AfterValidator(normal_pattern)], ...], BeforeValidator(listed)
 ]
 
 EVERY_CHANNEL = ("*.*.*.*",)

@@ -1,5 +1,6 @@
 """Words for what pydantic finds wrong: the key, the value and the remedy."""
 
+import re
 import typing
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
@@ -12,6 +13,8 @@ from streamseis.errors import ConfigError, SettingError
 
 M = TypeVar("M", bound=BaseModel)
 
+#: An unknown key of such a name may hold a secret, which no message shows.
+_SECRET = re.compile("passw|pwd|token|secret|^pass$", re.IGNORECASE)
 _REMEDIES = {
     "missing": "this is needed; add it",
     "tuple_type": "must be a list; put it in square brackets",
@@ -72,9 +75,13 @@ def _explain(
         inner = cause.key if named else f"{key}.{cause.key}"
         return SettingError(inner, cause.value, cause.problem)
     if found["type"] == "extra_forbidden":
-        problem = unknown(
-            str(found["loc"][-1]), _keys_beside(model, found["loc"]), "key"
-        )
+        name, known = str(found["loc"][-1]), _keys_beside(model, found["loc"])
+        problem = unknown(name, known, "key")
+        if _SECRET.search(name):
+            value = None
+        if name in ("password", "token") and "password_env" in known:
+            name = name if f"{name}_env" in known else "password"
+            problem = f"secrets stay out of this file; use {name}_env or {name}_file"
     elif found["type"] == "missing" and value is not None:
         problem = "a value is missing; write it as [low, high]"
     elif cause is not None:

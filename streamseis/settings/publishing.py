@@ -1,7 +1,7 @@
 """The tables `[influxdb]` and `[mqtt]`."""
 
 import re
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
@@ -70,19 +70,6 @@ class Destination(Section):
     @property
     def tls(self) -> bool:
         return urlsplit(self.url).scheme == self.schemes[1]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _holds_no_secret(cls, raw: Any) -> Any:
-        for key in ("password", "token"):
-            if isinstance(raw, dict) and key in raw:
-                name = key if f"{key}_env" in cls.model_fields else "password"
-                raise SettingError(
-                    key,
-                    None,
-                    f"secrets stay out of this file; use {name}_env or {name}_file",
-                )
-        return raw
 
     @model_validator(mode="after")
     def _can_connect(self) -> Self:

@@ -1,12 +1,18 @@
 """The `[seedlink]` table: where live data come from."""
 
 import re
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from streamseis.errors import InputError, SettingError
-from streamseis.settings.fields import Duration, FilePath, Instant, Section
+from streamseis.settings.fields import Duration, FilePath, Instant, Section, listed
 from streamseis.times import duration
 
 _ADDRESS = re.compile(
@@ -49,7 +55,7 @@ def parse_address(text: str) -> Address:
     )
 
 
-_Servers = Annotated[tuple[str, ...], Field(max_length=100)]
+_Servers = Annotated[tuple[str, ...], Field(max_length=100), BeforeValidator(listed)]
 
 
 class SeedLinkSettings(Section):
@@ -120,15 +126,15 @@ class SeedLinkSettings(Section):
         description="Which of several `servers` get the credentials.",
     )
 
-    @field_validator("servers", "login_servers", mode="before")
-    @classmethod
-    def _one_is_a_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
-
     @field_validator("servers", "login_servers")
     @classmethod
-    def _addresses(cls, texts: tuple[str, ...] | None) -> tuple[str, ...] | None:
+    def _addresses(
+        cls, texts: tuple[str, ...] | None, info: ValidationInfo
+    ) -> tuple[str, ...] | None:
         for text in texts or ():
+            if "@" in text:
+                problem = "must hold no name or password; use the keys for these"
+                raise SettingError(f"seedlink.{info.field_name}", None, problem)
             parse_address(text)
         return texts
 

@@ -189,6 +189,7 @@ def test_a_misspelt_table_is_pointed_out():
     ("text", "words"),
     [
         ('[influxdb]\ntoken = "hunter2"', "use token_env or token_file"),
+        ('[mqtt]\npasswd = "hunter2"', "did you mean password_env"),
         ('[mqtt]\npassword = "hunter2"', "use password_env or password_file"),
         ('[mqtt]\nurl = "mqtt://me:hunter2@localhost"', "no name, password"),
         ('[influxdb]\nurl = "http://localhost?p=hunter2"', "no name, password"),

@@ -1,5 +1,7 @@
 import pytest
 
+from streamseis.config import parse_config
+from streamseis.errors import ConfigError
 from streamseis.settings.seedlink import SeedLinkSettings, parse_address
 
 
@@ -37,6 +39,20 @@ def test_addresses_read_back_as_they_print(text, meant):
 def test_refusals(values, words):
     with pytest.raises(ValueError, match=words):
         SeedLinkSettings(**values)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ('password = "hunter2"', "seedlink.password: secrets stay out"),
+        ('token = "hunter2"', "use token_env or token_file"),
+        ('servers = ["a", "me:hunter2@b"]', "seedlink.servers: must hold no name"),
+    ],
+)
+def test_a_secret_in_the_file_is_refused_unseen(tmp_path, line, words):
+    with pytest.raises(ConfigError, match=words) as caught:
+        parse_config(f"[seedlink]\n{line}", tmp_path / "site.toml")
+    assert "hunter2" not in str(caught.value)
 
 
 def test_a_server_named_twice_is_used_once():
