@@ -1,6 +1,6 @@
 """Real mosquitto, InfluxDB and VictoriaMetrics on free loopback ports.
 
-Import the fixtures `mosquitto`, `influxd` and `victoria` where they are needed.
+Import the fixtures `mosquitto`, `influxd`, `victoria` and `pem` where they are needed.
 """
 
 import base64
@@ -222,3 +222,17 @@ def influxd(tmp_path_factory):
 def victoria(tmp_path):
     with Victoria(tmp_path / "victoria") as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def pem(tmp_path_factory):
+    """A certificate for 127.0.0.1 that vouches for itself, and its key."""
+    folder = tmp_path_factory.mktemp("pem")
+    cert, key = folder / "cert.pem", folder / "key.pem"
+    options = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 "
+        "-subj /CN=station -addext subjectAltName=IP:127.0.0.1"
+    )
+    command = [program("openssl"), *options.split(), "-out", cert, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    return cert, key

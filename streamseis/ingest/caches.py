@@ -1,7 +1,7 @@
 """What keeps reading an archive quick and its memory bounded."""
 
 from collections import OrderedDict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import Generic, Protocol, TypeVar
 
 from streamseis.times import HOUR, MINUTE
@@ -62,8 +62,8 @@ T = TypeVar("T", bound=Timed)
 class Timeline(Generic[T]):
     """Finds things by time. It is quick while the questions stay close together."""
 
-    def __init__(self, items: Iterable[T] = ()) -> None:
-        self._all = dict.fromkeys(items)
+    def __init__(self) -> None:
+        self._all: dict[T, None] = {}
         self._near: dict[T, None] = {}
         self._window = (0, 0)
 

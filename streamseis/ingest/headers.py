@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from streamseis.errors import InputError
-from streamseis.ingest.codes import channel_name
+from streamseis.ingest.codes import channel_code, channel_name
 from streamseis.ingest.libmseed import ENCODINGS, STEIM1, STEIM2, TEXT, checksum_holds
 from streamseis.times import DAY, SECOND
 
@@ -168,7 +168,7 @@ def read_layout(data: bytes, at: int = 0, unstated: int | None = None) -> Layout
     if not activity & 2:  # the time correction has yet to be applied
         fraction += correction
     start_ns = day_seconds(*fixed[:5]) * SECOND + fraction * 100_000
-    rate_hz, quality = _nominal_rate(factor, multiplier), None
+    rate_hz, quality = _stated_rate(factor, multiplier), None
     encoding, payload_order = STEIM1, order
     if offset := blockettes.get(1000):
         encoding, payload_order = data[at + offset + 4], "<>"[data[at + offset + 5] > 0]
@@ -246,10 +246,10 @@ def capacity(layout: Layout) -> float:
     return (layout.header.length - layout.payload) * ENCODINGS[layout.encoding].densest
 
 
-def _nominal_rate(factor: int, multiplier: int) -> float:
+def _stated_rate(factor: int, multiplier: int) -> float:
     """Negative numbers divide.
 
-    >>> _nominal_rate(100, 1), _nominal_rate(-10, 1), _nominal_rate(188, -10)
+    >>> _stated_rate(100, 1), _stated_rate(-10, 1), _stated_rate(188, -10)
     (100.0, 0.1, 18.8)
     """
     rate_hz = -1 / factor if factor < 0 else float(factor)
@@ -269,8 +269,7 @@ def _channel_3(source: bytes) -> str:
     codes = rest.split("_")
     if scheme not in ("FDSN", "XFDSN") or len(codes) not in (4, 6):
         raise BadRecord(f"the source {source[:70]!r} is no FDSN identifier")
-    joint = "" if all(len(code) <= 1 for code in codes[3:]) else "_"
-    return channel_name(codes[0], codes[1], codes[2], joint.join(codes[3:]))
+    return channel_name(codes[0], codes[1], codes[2], channel_code(codes[3:]))
 
 
 @lru_cache(maxsize=128)

@@ -6,7 +6,7 @@ import pytest
 
 from streamseis.publish import publisher
 from tests.publish.station import Station
-from tests.servers import influxd, mosquitto, victoria  # noqa: F401
+from tests.servers import influxd, mosquitto, pem, victoria  # noqa: F401
 
 
 @pytest.fixture

@@ -11,20 +11,6 @@ from tests.publish.station import assert_in_influxdb, gauges
 from tests.servers import Influxd, Mosquitto, program
 
 
-@pytest.fixture(scope="module")
-def pem(tmp_path_factory):
-    """A certificate for 127.0.0.1 that vouches for itself, and its key."""
-    folder = tmp_path_factory.mktemp("pem")
-    cert, key = folder / "cert.pem", folder / "key.pem"
-    options = (
-        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 "
-        "-subj /CN=station -addext subjectAltName=IP:127.0.0.1"
-    )
-    command = [program("openssl"), *options.split(), "-out", cert, "-keyout", key]
-    subprocess.run(command, check=True, capture_output=True)
-    return cert, key
-
-
 @pytest.fixture
 def login(tmp_path, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG)

@@ -7,6 +7,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from streamseis.errors import InputError
+from streamseis.ingest.codes import channel_code
 from streamseis.ingest.seedlink.connection import Connection
 from streamseis.times import parse_time
 
@@ -36,13 +37,18 @@ def read_catalogue(text: bytes, version: int) -> dict[str, list[Stream]] | None:
     """None if the text is no catalogue."""
     try:
         stations = _from_xml(text) if version == 3 else _from_json(text)
-    except (ValueError, LookupError, TypeError, AttributeError, SyntaxError):
-        return None
-    except RecursionError:
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        SyntaxError,
+        RecursionError,
+    ):
         return None
     return {
         station: [
-            Stream(f"{station}.{name}", None, _time(start), _time(end))
+            Stream(f"{station}.{name}".upper(), None, _time(start), _time(end))
             for name, start, end in streams
             if _STREAM.fullmatch(name)
         ]
@@ -89,8 +95,7 @@ def _from_json(text: bytes) -> _Listed:
 
 def _name(stream_id: str) -> str:
     location, *codes = stream_id.split("_")
-    joint = "" if all(len(code) == 1 for code in codes) else "_"
-    return f"{location}.{joint.join(codes)}"
+    return f"{location}.{channel_code(codes)}"
 
 
 def _time(text: Any) -> int | None:

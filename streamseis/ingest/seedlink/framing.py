@@ -12,6 +12,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from streamseis.ingest.records import LONGEST, BadRecord, record_length
+from streamseis.words import printable
 
 #: Signature, format, subformat, payload length, sequence number, station id length.
 HEADER_4 = struct.Struct("<2sccIQB")
@@ -91,7 +92,8 @@ class Framer:
         end = self._buffer.find(b"\n", 0, LONGEST_LINE)
         if end < 0 and len(self._buffer) < LONGEST_LINE:
             return None
-        return printable(self._cut(end + 1 if end >= 0 else LONGEST_LINE))
+        line = self._cut(end + 1 if end >= 0 else LONGEST_LINE)
+        return printable(line.strip().decode(errors="replace"))
 
     def take(self) -> Frame | None:
         if self._lost and not self._find_beginning():
@@ -179,11 +181,6 @@ class Framer:
             return False
         self._lost = False
         return True
-
-
-def printable(text: bytes) -> str:
-    """A server's words, made safe for a terminal."""
-    return re.sub(rb"[^ -~]", b"?", text.strip()).decode()
 
 
 def _log_text(record: bytes) -> bytes:

@@ -72,7 +72,7 @@ def _rounds(streams: list[Stream]) -> list[dict[str, int | None]]:
         if end_ns is None or newest_ns is None or end_ns < newest_ns - 10 * MINUTE:
             newest_ns = end_ns
         start_ns = None if end_ns is None else end_ns - SECOND
-        rounds.setdefault(newest_ns, {})[stream.channel.upper()] = start_ns
+        rounds.setdefault(newest_ns, {})[stream.channel] = start_ns
     live = rounds.pop(None, None)
     return [*rounds.values(), *([live] if live else [])]
 
@@ -107,4 +107,4 @@ async def _sample(
                 elif channel in found and found[channel].rate_hz is None:
                     del found[channel]
                 if awaited is not None:
-                    awaited.discard(channel.upper())
+                    awaited.discard(channel)

@@ -1,2 +1,2 @@
 from tests.ingest.seedlink.rig import site  # noqa: F401
-from tests.publish.test_tls import pem  # noqa: F401
+from tests.servers import pem  # noqa: F401

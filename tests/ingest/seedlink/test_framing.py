@@ -139,7 +139,7 @@ def test_a_senseless_catalogue_lists_nothing(version, text):
 
 def test_a_catalogue_in_the_manner_of_seiscomp():
     text = (
-        b'<?xml version="1.0"?>\n<seedlink><station name="001" network="NA" '
+        b'<?xml version="1.0"?>\n<seedlink><station name="001" network="na" '
         b'description="Z\xfcrich"><stream location="" seedname="HHZ" type="D" '
         b'begin_time="2021/02/03 23:50:00.0000" end_time="never"/>'
         b'<stream location="" seedname="LOG" type="L"/></station></seedlink>\0\0'

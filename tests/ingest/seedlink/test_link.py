@@ -14,6 +14,7 @@ from streamseis.harness.server import Behaviour, Faults, Server
 from streamseis.ingest.records import read_header
 from streamseis.ingest.seedlink import intake
 from streamseis.times import SECOND, to_datetime
+from tests.ingest.made import patched
 from tests.ingest.seedlink.rig import (
     END,
     START,
@@ -28,10 +29,6 @@ from tests.servers import free_port
 
 RECORDS = make_records("XX.A..HHZ")
 A = ["XX.A.*.*"]
-
-
-def patched(record, at, data):
-    return record[:at] + data + record[at + len(data) :]
 
 
 @pytest.mark.fault(14)
