@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import isnan
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamseis.engine.lane import Lane, Tap, obstacle
 from streamseis.engine.rates import FASTEST_HZ, SLOWEST_HZ, nominal_rate
@@ -91,18 +93,17 @@ class View:
             start, end = index_at(start_ns, rate_hz), index_at(end_ns, rate_hz)
             if end <= start:
                 continue
-            data = np.empty((len(taps), end - start), np.float32)
-            names: list[str] = []
+            rows: dict[str, NDArray[np.float32]] = {}
             for channel, tap in taps:
-                row = data[len(names)]
-                tap.ring.read_into(row, start)
-                if names and names[-1] == channel:  # its rate changed
-                    faster = data[len(names) - 1]
-                    np.copyto(faster, row, where=np.isnan(faster))
-                elif row[0] == row[0] or not np.isnan(row).all():
-                    names.append(channel)
-            if names:
-                out.append(Traces(tuple(names), rate_hz, start, data[: len(names)]))
+                row = tap.ring.read(start, end)
+                if channel in rows:  # its rate changed
+                    faster = rows[channel]
+                    rows[channel] = np.where(np.isnan(faster), row, faster)
+                elif not (isnan(row.item(0)) and np.isnan(row).all()):
+                    rows[channel] = row
+            if rows:
+                data = np.concatenate([*rows.values()]).reshape(len(rows), -1)
+                out.append(Traces(tuple(rows), rate_hz, start, data))
         return out
 
 

@@ -43,27 +43,17 @@ class Ring:
         self._data[place : place + head] = np.nan if values is None else values[:head]
         self._data[: end - start - head] = np.nan if values is None else values[head:]
 
-    def read_into(self, out: NDArray[np.float32], start: int) -> None:
-        """Fill an array with the samples from `start` on."""
-        low, high = start, start + len(out)
-        if low < self._first or high > self.end:
-            if max(low, self._origin) < min(high, self._first):
-                raise IndexError(f"sample {low} has left the ring buffer")
-            out[:] = np.nan
-            low, high = max(low, self._first), min(high, self.end)
-            if low >= high:
-                return
-            out = out[low - start : high - start]
-        place = low % len(self._data)
-        head = len(self._data) - place
-        if head >= high - low:
-            out[:] = self._data[place : place + high - low]
-        else:
-            out[:head] = self._data[place:]
-            out[head:] = self._data[: high - low - head]
-
     def read(self, start: int, end: int) -> NDArray[np.float32]:
-        """A copy of the samples from `start` up to `end`."""
-        out = np.empty(end - start, np.float32)
-        self.read_into(out, start)
-        return out
+        """The samples from `start` up to `end`, to look at until the next `extend`."""
+        if start < self._first or end > self.end:
+            if max(start, self._origin) < min(end, self._first):
+                raise IndexError(f"sample {start} has left the ring buffer")
+            out = np.full(end - start, np.nan, np.float32)
+            if (low := max(start, self._first)) < (high := min(end, self.end)):
+                out[low - start : high - start] = self.read(low, high)
+            return out
+        data = self._data
+        place = start % len(data)
+        if (over := place + end - start - len(data)) > 0:
+            return np.concatenate((data[place:], data[:over]))
+        return data[place : place + end - start]

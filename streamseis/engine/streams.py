@@ -59,16 +59,22 @@ def exact_rate(rate_hz: float) -> Fraction:
     return Fraction(rate_hz).limit_denominator(10_000)
 
 
+@lru_cache(maxsize=256)
+def _cycle(rate_hz: float) -> tuple[int, int]:
+    """So many samples take so many nanoseconds."""
+    return (exact_rate(rate_hz) / SECOND).as_integer_ratio()
+
+
 def index_at(time_ns: int, rate_hz: float) -> int:
     """The number of the first grid point at or after a time."""
-    rate = exact_rate(rate_hz)
-    return -(-time_ns * rate.numerator // (rate.denominator * SECOND))
+    samples, span_ns = _cycle(rate_hz)
+    return -(-time_ns * samples // span_ns)
 
 
 def time_at(index: int, rate_hz: float) -> int:
     """The time of a grid point, rounded down to the nanosecond."""
-    rate = exact_rate(rate_hz)
-    return index * rate.denominator * SECOND // rate.numerator
+    samples, span_ns = _cycle(rate_hz)
+    return index * span_ns // samples
 
 
 @dataclass(frozen=True)

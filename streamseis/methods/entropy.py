@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from streamseis.errors import InputError
 from streamseis.methods.masks import any_between
-from streamseis.methods.moving_sums import moving_sums
+from streamseis.methods.sliding import moving_sums
 
 HIGHEST_ORDER = 6
 LONGEST_WINDOW = 2**16 - 1

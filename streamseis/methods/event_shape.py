@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from streamseis.methods.moving_sums import moving_sums
+from streamseis.methods.sliding import moving_sums
 
 Samples = NDArray[np.floating]
 Array = NDArray[np.float64]

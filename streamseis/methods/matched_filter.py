@@ -15,19 +15,16 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from streamseis.errors import InputError
-from streamseis.methods.moving_sums import moving_sums
+from streamseis.methods.sliding import inverse_norms, windows_of
 
 #: A block with a window this much weaker than itself is transformed in float64.
 _FLOAT32_RANGE = 1e3
 #: A window this much weaker than its block is beyond float64 too, and counts as a gap.
 _FLOAT64_RANGE = 1e10
 _CHUNK = 2**15
-#: So many samples have their window sums taken in one go.
-_IN_CACHE = 2**14
 
 
 class Template:
@@ -110,28 +107,6 @@ class Template:
         )
 
 
-def inverse_norms(data: NDArray[np.float64], length: int) -> NDArray[np.float64]:
-    """One over the norm of each window less its mean; 0 if it is flat or has a NaN.
-
-    A window's sums are made of its own samples only. Unlike a difference of running
-    totals, they take no rounding error from a spike outside it.
-
-    >>> inverse_norms(np.array([[1e20, 0, 0, 2, 2, 2, 2]]), 4)[0, 1:].round(2)
-    array([0.5 , 0.58, 0.  ])
-    """
-    count = data.shape[1]
-    out = np.empty((len(data), count - length + 1))
-    rows = max(_IN_CACHE // count, 1)
-    for first in range(0, len(data), rows):
-        part, spread = data[first : first + rows], out[first : first + rows]
-        squares = moving_sums(np.square(part), length)
-        np.square(moving_sums(part, length), out=spread)
-        spread *= -1 / length
-        spread += squares
-        spread[~(spread > 1e-11 * squares)] = np.inf
-    return np.reciprocal(np.sqrt(out, out=out), out=out)
-
-
 @lru_cache(maxsize=256)
 def _blocking(lags: int, span: int) -> tuple[int, int]:
     """The cheapest transform size for so many lags, and how many blocks it takes."""
@@ -171,7 +146,7 @@ class Correlator:
             held[~known] = 0
             self._data = np.full((len(data), lags + span - 1), np.nan)
             np.copyto(self._data[:, : data.shape[1]], held, where=known)
-        self._blocks = sliding_window_view(filled, self._size, axis=1)[:, :: self._hop]
+        self._blocks = windows_of(filled, self._size, self._hop)
         self._norms = np.sqrt(np.einsum("cbn,cbn->cb", self._blocks, self._blocks))
         self._spectra = scipy.fft.rfft(self._blocks.astype(np.float32))
         self._span = span
@@ -187,8 +162,7 @@ class Correlator:
             table = np.zeros((len(found) + 1, self._padded_lags + self._span - length))
             table[:-1, : found.shape[1]] = found
             reach = self._hop + self._span - length
-            by_block = sliding_window_view(table, reach, axis=1, writeable=True)
-            by_block = by_block[:, :: self._hop]
+            by_block = windows_of(table, reach, self._hop)
             ranges = by_block.max(axis=2) * self._norms
             for place in zip(*np.nonzero(ranges > _FLOAT64_RANGE), strict=True):
                 weights = by_block[place]
@@ -251,7 +225,7 @@ class _Weights:
         whole: NDArray[np.bool_],
         wide: NDArray[np.bool_],
     ) -> None:
-        self.from_offset = sliding_window_view(table.astype(np.float32), lags, axis=1)
+        self.from_offset = windows_of(table.astype(np.float32), lags)
         #: By channel: every window holds data.
         self.whole = whole
         #: By channel and block: float32 is too coarse.

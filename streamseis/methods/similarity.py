@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from streamseis.methods.matched_filter import inverse_norms
+from streamseis.methods.sliding import inverse_norms, windows_of
 from streamseis.methods.subsample import (
     TAPS,
     around,
@@ -147,7 +146,7 @@ class Probe:
         frame, lags = self._frame, 2 * self._frame.margin + 1
         products, starts = map(np.array, zip(*stored, strict=True))
         products *= self._spectra.astype(np.complex64)
-        weights = sliding_window_view(self._weights.astype(np.float32), lags, axis=1)
+        weights = windows_of(self._weights.astype(np.float32), lags)
         cc = weights[np.arange(len(weights)), starts]
         cc *= scipy.fft.irfft(products, frame.size)[..., :lags]
         cc[~trusted] = 0
