@@ -9,7 +9,13 @@ import numpy as np
 from streamseis.errors import InputError
 from streamseis.methods.floats import Floats
 from streamseis.models.layers import COLUMNS, MOST_LAYERS, THICKNESS, layer_fault
-from streamseis.models.snow import is_melting, snow_layers, two_layers, wet_layers
+from streamseis.models.snow import (
+    PROFILE_COLUMNS,
+    is_melting,
+    snow_layers,
+    two_layers,
+    wet_layers,
+)
 
 #: What to ask of `read_table` for a ground model, and for snow.
 GROUND: dict[str, Any] = {
@@ -93,8 +99,8 @@ def cover_from(table: Table, indices: Sequence[int], *, reduce: bool) -> Cover:
             f"{table.where(indices[0])}: this snow is {depth_m:g} m deep; give each "
             "layer's own thickness, in metres"
         )
-    names = ("thickness_m", "density_kg_m3", "temperature_c")
-    profile = np.array([[row[n] for n in names] for row in rows], float).reshape(-1, 3)
+    cells = [[row[name] for name in PROFILE_COLUMNS] for row in rows]
+    profile = np.array(cells, float).reshape(-1, 3)
     if reduce:
         new_snow_m = rows[0]["new_snow_m"] if rows else None
         layers = snow_layers(two_layers(profile, new_snow_m))

@@ -15,8 +15,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamseis.errors import InputError
 from streamseis.methods.floats import Floats
-from streamseis.models.layers import DENSITY, THICKNESS, VP, VS, checked
+from streamseis.models.layers import (
+    COLUMNS,
+    DENSITY,
+    LEAST_VP_VS,
+    THICKNESS,
+    VP,
+    VS,
+    checked,
+)
 from streamseis.models.modes import checked_frequencies, search_modes
 
 #: Snow this warm is taken to hold water.
@@ -25,6 +34,8 @@ WET_C = -0.1
 NEW_SNOW_KG_M3 = 220.0
 #: Factors on the snow's velocities from which the bounds come. The first is the model.
 SCALES = (1.0, 0.9, 0.95, 1.05, 1.1)
+
+PROFILE_COLUMNS = ("thickness_m", "density_kg_m3", "temperature_c")
 
 _MELTING_K = 273.0
 _POISSON = 0.3
@@ -49,9 +60,22 @@ def snow_vp(density_kg_m3: ArrayLike, temperature_c: ArrayLike) -> Floats:
     return np.sqrt(young * stiffening / density)
 
 
+def _rows(table: ArrayLike, columns: Sequence[str]) -> Floats:
+    """A table of these columns, which may be empty or written as one flat list."""
+    rows, width = np.array(table, dtype=float), len(columns)
+    if rows.size % width or (rows.size and rows.ndim > 1 and rows.shape[-1] != width):
+        raise InputError(f"give the snow as one row per layer of {', '.join(columns)}")
+    return rows.reshape(-1, width)
+
+
 def snow_layers(profile: ArrayLike) -> Floats:
-    """Elastic layers from rows of thickness, density and temperature, top first."""
-    thickness, density, temperature = np.array(profile, dtype=float).reshape(-1, 3).T
+    """Elastic layers from rows of thickness, density and temperature, top first.
+
+    The units are m, kg/m3 and degrees Celsius.
+    """
+    thickness, density, temperature = _rows(profile, PROFILE_COLUMNS).T
+    if (temperature > 100).any():
+        raise InputError("give the snow's temperature in Celsius, not in kelvin")
     vp = snow_vp(density, temperature)
     return np.column_stack([thickness, vp, vp / 2, density])
 
@@ -163,19 +187,35 @@ class Prediction(NamedTuple):
         return cls(percent[0], percent.min(axis=0), percent.max(axis=0))
 
 
+def _checked_snow(snow: ArrayLike) -> Floats:
+    """The layers that have a thickness. Wet snow may be slower than any ground."""
+    layers = _rows(snow, COLUMNS)
+    for number, layer in enumerate(layers, start=1):
+        thickness, vp, vs, _ = layer
+        sound = np.all((layer > 0) & (layer < np.inf)) and vp > LEAST_VP_VS * vs
+        if thickness and not sound:
+            raise InputError(
+                f"snow layer {number} is {layer.tolist()}; give {', '.join(COLUMNS)}, "
+                "all finite and above zero, with vp_m_s over 1.155 times vs_m_s"
+            )
+    return layers[layers[:, THICKNESS] > 0]
+
+
 def predict_dvv(
     ground: ArrayLike, before: ArrayLike, after: ArrayLike, frequencies_hz: ArrayLike
 ) -> Prediction:
     """The change of the fundamental Rayleigh mode from one snow cover to another.
 
-    Half a metre of light snow slows the waves of a soft meadow:
+    `before` and `after` are elastic layers, as `snow_layers` gives them. No layer, or
+    none with a thickness, is bare ground. Half a metre of light snow slows the waves
+    of a soft meadow:
 
     >>> meadow = [[1, 470, 110, 1500], [np.inf, 1500, 800, 2300]]
     >>> fall = snow_layers([[0.5, 150, -5]])
     >>> bool(predict_dvv(meadow, [], fall, [30]).dvv_percent < 0)
     True
     """
-    snows = [np.array(snow, dtype=float).reshape(-1, 4) for snow in (before, after)]
+    snows = [_checked_snow(before), _checked_snow(after)]
     frequencies = checked_frequencies(frequencies_hz)
     found = velocities_under(checked(ground), snows, frequencies, SCALES)
     return Prediction.between(*found)

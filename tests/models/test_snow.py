@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from streamseis.errors import InputError
 from streamseis.models.snow import (
     is_melting,
     predict_dvv,
@@ -37,6 +38,36 @@ def test_bare_ground_is_the_limit_of_thin_snow():
         thin = predict_dvv(ground, snow_layers([[1e-5, 200, -5]]), after, [20])
         assert bare == pytest.approx(thin.dvv_percent, abs=1e-3)
         assert bare < -0.01
+
+
+def test_a_layer_of_no_thickness_is_no_snow():
+    none, fall = snow_layers([[0, 200, -5]]), snow_layers([[0.6, 200, -5]])
+    expected = predict_dvv(MEADOW, [], fall, [18]).dvv_percent
+    found = predict_dvv(MEADOW, none, np.vstack([none, fall]), [18]).dvv_percent
+    assert found == pytest.approx(expected) and found < -1
+
+
+@pytest.mark.parametrize(
+    ("snow", "words"),
+    [
+        ([[0.2, 120, -6]] * 4, "one row per layer of thickness_m, vp_m_s"),
+        ([[-0.2, 300, 150, 200]], "snow layer 1"),
+        ([[0.2, 300, 150, 200], [0.2, 150, 300, 200]], "snow layer 2"),
+        ([[0.2, np.nan, 150, 200]], "snow layer 1"),
+    ],
+)
+def test_impossible_snow_is_refused(snow, words):
+    with pytest.raises(InputError, match=words):
+        predict_dvv(MEADOW, [], snow, [18])
+
+
+@pytest.mark.parametrize(
+    ("profile", "words"),
+    [([[0.3, 300, 268]], "Celsius"), ([[0.2, 300, 150, 200]] * 3, "temperature_c")],
+)
+def test_an_impossible_profile_is_refused(profile, words):
+    with pytest.raises(InputError, match=words):
+        snow_layers(profile)
 
 
 def test_wet_snow_is_known_by_temperature_or_by_its_softness():
