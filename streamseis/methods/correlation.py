@@ -7,7 +7,7 @@ so that a wave that reaches B after A lies at a positive lag.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,6 +84,11 @@ def correlate(
     >>> int(found.waveforms[0].argmax()) - 50, round(float(found.waveforms.max()), 1)
     (7, 1.0)
     """
+    if data.ndim != 2 or not all(-len(data) <= k < len(data) for p in pairs for k in p):
+        raise InputError(
+            f"the data have the shape {data.shape}; give channels by samples, and "
+            "pairs of their row numbers"
+        )
     samples, lags = data.shape[1], recipe.lags
     count = max(1, int(samples / ((recipe.segment_s or np.inf) * recipe.rate_hz)))
     length = fft.next_fast_len(-(-samples // count), real=True)
@@ -127,6 +132,11 @@ def correlate(
 
 
 def _check(recipe: Recipe, length: int) -> None:
+    for name, kind in ("whitening", Whitening), ("normalisation", Normalisation):
+        if (given := getattr(recipe, name)) not in get_args(kind):
+            raise InputError(
+                f"there is no {name} {given!r}; use one of {', '.join(get_args(kind))}"
+            )
     check_band(recipe.whiten_hz, recipe.rate_hz)
     low, high = recipe.whiten_hz
     if not 0 < 2 * recipe.lags < length or (high - low) * length < recipe.rate_hz:

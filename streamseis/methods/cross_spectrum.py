@@ -66,6 +66,8 @@ def cross_spectrum_dvv(
     if reference.ndim != 1 or reference.shape != current.shape:
         raise InputError("the reference and the current trace must be of one length")
     check_band(band_hz, rate_hz)
+    if not coda_s[0] < coda_s[1]:
+        raise InputError(f"the coda {coda_s} must end after it starts")
     dvv, shift_s = guess or (0.0, 0.0)
     window_s = window_s or max(2 / low, 4 / (high - low))
     sides = (-1, 1) if both_sides else (1,)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamseis.methods.clock_shift import ShiftSearch
 from streamseis.methods.lag_windows import LagWindows
 from streamseis.methods.stretch_error import fitted_noise
-from streamseis.methods.stretching import StretchBank
+from streamseis.methods.stretching import StretchBank, scaled
 
 _STEPS = 4
 #: The match must stand this far above the noise, in standard deviations.
@@ -64,7 +64,7 @@ class StretchFit:
         max_shift_s: float = 0.0,
         mirrored: bool = False,
     ) -> None:
-        reference = _scaled(reference)
+        reference = scaled(reference)
         self._windows, self._mirrored = windows, mirrored
         self._bank = StretchBank(reference, windows)
         self._max_shift_s, self._clock = max_shift_s, None
@@ -91,7 +91,7 @@ class StretchFit:
         values = self._windows.size * len(self._windows.bands_hz)
         batch = max(1, _BATCH_VALUES // values)
         parts = [
-            self._fit(_scaled(correlations[at : at + batch]), least[at : at + batch])
+            self._fit(scaled(correlations[at : at + batch]), least[at : at + batch])
             for at in range(0, len(correlations), batch)
         ]
         return Fits(*map(np.concatenate, zip(*parts, strict=True)))
@@ -149,12 +149,6 @@ class StretchFit:
         if self._clock:
             parts.append(slopes * (-windows.rate_hz * scale))
         return np.moveaxis(windows.filtered(np.array(parts, np.float32)), 0, 2)
-
-
-def _scaled(traces: NDArray[np.floating]) -> NDArray[np.float32]:
-    """With a peak of 1, so that single precision serves whatever the unit."""
-    peaks = np.abs(traces).max(axis=-1, keepdims=True)
-    return (traces / np.where(peaks > 0, peaks, 1)).astype(np.float32)
 
 
 def _inverted(gram: NDArray[np.float64]) -> NDArray[np.float64]:

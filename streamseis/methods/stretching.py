@@ -32,6 +32,12 @@ class Peaks(NamedTuple):
     rival_cc: NDArray[np.float64]
 
 
+def scaled(traces: NDArray[np.floating]) -> NDArray[np.float32]:
+    """With a peak of 1, so that single precision serves whatever the unit."""
+    peaks = np.fmax.reduce(np.abs(traces), axis=-1, keepdims=True)
+    return (traces / np.where(peaks > 0, peaks, 1)).astype(np.float32)
+
+
 def stretch_grid(windows: LagWindows) -> NDArray[np.float64]:
     """The coarse grid, with two points beyond the limit on each side."""
     cycles = windows.max_stretch * windows.top_hz * windows.coda_s[1]
@@ -117,6 +123,8 @@ def stretch(
 ) -> Peaks:
     """Plain stretching of rows of correlations, with zero lag in the middle.
 
+    The stretch is NaN where a row or the reference is silent or has a gap.
+
     >>> t = np.arange(-200, 201) / 100
     >>> def coda(t):
     ...     return sum(np.sin(2 * np.pi * f * t + f * f) for f in np.arange(5, 25, 0.7))
@@ -129,4 +137,6 @@ def stretch(
         raise InputError("give rows as long as the reference, with an odd lag count")
     bands_hz = tuple((low, high) for low, high in bands_hz)
     windows = LagWindows(rate_hz, len(reference) // 2, bands_hz, coda_s, max_stretch)
-    return StretchBank(reference, windows).search(correlations)
+    found = StretchBank(scaled(reference), windows).search(scaled(correlations))
+    found.stretch[found.cc == 0] = np.nan
+    return found

@@ -52,3 +52,11 @@ def test_a_coda_beyond_the_traces_gives_nothing():
 def test_unequal_traces_are_refused():
     with pytest.raises(InputError, match="one length"):
         cross_spectrum_dvv(np.ones(401), np.ones(400), 100, **WHERE)
+
+
+@pytest.mark.parametrize("coda_s", [(1, 0.2), (1, 1)])
+def test_a_coda_without_length_is_refused(coda_s):
+    with pytest.raises(InputError, match="end after it starts"):
+        cross_spectrum_dvv(
+            np.ones(401), np.ones(401), 100, **WHERE | {"coda_s": coda_s}
+        )

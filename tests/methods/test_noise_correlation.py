@@ -121,8 +121,19 @@ def test_a_window_need_not_hold_whole_segments():
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"whiten_hz": (1, 60)}, "half the sampling"), ({"max_lag_s": 40}, "lengthen")],
+    [
+        ({"whiten_hz": (1, 60)}, "half the sampling"),
+        ({"max_lag_s": 40}, "lengthen"),
+        ({"normalisation": "onebit"}, "one of clip, one_bit"),
+        ({"whitening": "none"}, "one of smooth, phase"),
+    ],
 )
 def test_impossible_recipes_are_refused(change, words):
     with pytest.raises(InputError, match=words):
         correlate(delayed(), PAIR, replace(RECIPE, **change))
+
+
+@pytest.mark.parametrize("data", [np.ones(9000), np.ones((1, 9000))])
+def test_a_pair_of_rows_that_are_not_there_is_refused(data):
+    with pytest.raises(InputError, match="channels by samples"):
+        correlate(data, PAIR, RECIPE)

@@ -35,6 +35,17 @@ def test_the_coarse_grid_and_quartic_match_a_fine_grid():
     np.testing.assert_allclose(found.cc[:, 0], curves.max(1), atol=1e-3)
 
 
+@pytest.mark.parametrize("unit", [1e-24, 1e20])
+def test_plain_stretching_serves_any_unit_and_gives_silence_no_value(unit):
+    rng = np.random.default_rng(0)
+    coda, where = Coda(rng), {"bands_hz": [(10, 20)], "coda_s": (0.2, 1)}
+    rows = (coda(0.01) + 0.2 * white(rng, 2)) * [[1], [0]]
+    usual, found = (stretch(k * coda(), k * rows, 100, **where) for k in (1, unit))
+    np.testing.assert_allclose(found, usual, atol=1e-5)
+    assert found.stretch[0, 0] == pytest.approx(0.01, abs=0.003)
+    assert np.isnan(found.stretch[1, 0])
+
+
 @pytest.mark.parametrize("shift_s", [0, 0.01, -0.025, 0.3])
 @pytest.mark.parametrize("change", [-0.09, 0.0005, 0.04])
 def test_without_noise_narrow_bands_have_no_bias(change, shift_s):
