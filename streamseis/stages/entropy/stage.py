@@ -1,6 +1,7 @@
 """The entropy detector."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -238,9 +239,14 @@ class Entropy(Detector[State, Settings]):
             )
         if not rates:
             return
-        stations = len(set(map(station_of, rates)))
+        stations, where = len(set(map(station_of, rates))), ""
+        if settings.combine == "array" and len(set(rates.values())) > 1:
+            # Each rate has a mean of its own, which must hold that many.
+            sampled = {(station_of(name), rate_hz) for name, rate_hz in rates.items()}
+            stations = max(Counter(rate_hz for _, rate_hz in sampled).values())
+            where = " at any one sampling rate"
         if stations < (settings.min_stations or 0):
-            problem = f"the data have only {stations} usable stations; lower it"
+            problem = f"the data have only {stations} usable stations{where}; lower it"
             raise SettingError("entropy.min_stations", settings.min_stations, problem)
         yield from self.check_floor(rates)
         across_m = extent_m(self.site, rates)
