@@ -1,6 +1,7 @@
 """dv/v and coda Q of one stack."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,15 +37,20 @@ def velocity_change(
     lapse_s = _lapse_s(aligned, shape, settings)
     values = np.full(len(errors), np.nan)
     for row in np.flatnonzero(np.isfinite(errors)):
-        rest = cross_spectrum_dvv(
+        first_s, last_s = lapse_s[row, [0, -1]]
+        measure = partial(
+            cross_spectrum_dvv,
             reference[row],
             aligned.codas[0, row],
             shape.rate_hz,
-            start_s=lapse_s[row, 0],
+            start_s=first_s,
             band_hz=settings.band_hz,
-            coda_s=(lapse_s[row, 0], lapse_s[row, -1]),
+            coda_s=(first_s, last_s),
             guess=(0.0, 0.0),
         )
+        rest = measure()
+        if not rest.windows:  # the band's usual window is too long for this coda
+            rest = measure(window_s=(last_s - first_s) / 2)
         values[row] = (1 + aligned.stretches[row]) * (1 + rest.dvv) - 1
     measured = np.isfinite(values)
     if not measured.any():

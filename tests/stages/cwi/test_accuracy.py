@@ -93,6 +93,15 @@ def test_a_velocity_change_reads_as_dvv_and_not_as_movement(percent):
     assert last(outcome)["quality"] == "still"
 
 
+@pytest.mark.parametrize("settings", ["band_hz = [2.2, 40]", "band_hz = [1, 40]"])
+def test_dvv_is_measured_in_a_coda_of_few_long_periods(settings):
+    family = Family(ice_source(2, 2), 2, snr=10, events=4)
+    rows = family.bin(0, 0) + family.bin(1, 0, dvv=0.003)
+    coda = last(measure(rows, settings), table="coda")
+    assert coda["quality"] == "ok"
+    assert coda["dvv_percent"] == pytest.approx(0.3, abs=0.06)
+
+
 @pytest.mark.parametrize("q", [40, 70])
 def test_a_planted_q_is_recovered(q):
     rows = [
