@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.errors import InputError
-from streamseis.rows import Kind
+from streamseis.rows import Kind, Schema
 from streamseis.store.export import column_names
 from streamseis.store.reader import Reader
 from streamseis.times import parse_time
@@ -71,6 +71,20 @@ def _column(kind: Kind, values: list[Any]) -> NDArray[Any]:
     return np.array(values, {"int": np.int64}.get(kind, bool) if whole else np.float64)
 
 
+def _as_stored(schema: Schema, equal: dict[str, Any]) -> dict[str, Any]:
+    """Values to select by. SQLite would take NumPy's for bytes, and find no row."""
+    stored = {}
+    for name, value in equal.items():
+        if schema.columns.get(name) == "time":
+            value = _time_ns(value)
+        elif isinstance(value, np.generic):
+            value = value.item()
+        if not isinstance(value, str | int | float | None):
+            raise InputError(f"{name}={value!r}: select by one number or one text")
+        stored[name] = value
+    return stored
+
+
 class Results:
     """The results in a store, which a daemon may be writing to meanwhile.
 
@@ -97,11 +111,7 @@ class Results:
         """
         with Reader(self._folder) as reader:
             schema = reader.schema(table)
-            for name, value in equal.items():
-                if schema.columns.get(name) == "time":
-                    equal[name] = _time_ns(value)
-                elif isinstance(value, np.generic):
-                    equal[name] = value.item()
+            equal = _as_stored(schema, equal)
             rows = list(reader.rows(table, _time_ns(start), _time_ns(end), **equal))
             return {
                 name: _column(
@@ -136,7 +146,7 @@ class Results:
 
         stream, table = obspy.Stream(), waveform_table(table)
         with Reader(self._folder) as reader:
-            reader.schema(table)
+            equal = _as_stored(reader.schema(table), equal)
             for row in reader.rows(table, _time_ns(start), _time_ns(end), **equal):
                 for piece in pieces_of(row):
                     trace = obspy.Trace(piece.samples, {"sampling_rate": piece.rate_hz})

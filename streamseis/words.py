@@ -4,7 +4,8 @@ from collections.abc import Collection
 
 
 def some(names: Collection[str], most: int = 6) -> str:
-    """
+    """The first few names in order, and how many are left.
+
     >>> some({"C", "A", "B"}, 2)
     'A, B and 1 more'
     """

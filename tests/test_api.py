@@ -10,6 +10,7 @@ import obspy
 import pytest
 
 import streamseis
+from tests.advice.archives import repeating, write
 from tests.runner import small
 
 MANUAL = Path(__file__).parents[1] / "docs/python.md"
@@ -53,6 +54,16 @@ def test_a_frame_has_the_same_rows_and_an_empty_one_its_columns(site):
     assert list(results.dataframe("health", end="2020-01-01")) == list(frame)
 
 
+def test_waveforms_are_selected_by_values_taken_from_columns(tmp_path):
+    write(tmp_path / "d", repeating(["XX.A..HHZ"], 100, 40, (5, 30), 1, 13), 100)
+    (tmp_path / "site.toml").write_text("[stalta]\nband_hz = [5, 30]\nmin_channels = 1")
+    streamseis.replay(tmp_path / "site.toml", tmp_path / "d", tmp_path / "s")
+    results = streamseis.Results(tmp_path / "s")
+    _, second = results.columns("events")["time"]
+    (trace,) = results.waveforms("events", time=second)
+    assert trace.stats.starttime < obspy.UTCDateTime(str(second)) < trace.stats.endtime
+
+
 def test_mistakes_raise_our_errors(site):
     with pytest.raises(streamseis.StoreError, match="holds no store"):
         streamseis.Results(site)
@@ -60,6 +71,8 @@ def test_mistakes_raise_our_errors(site):
         streamseis.Results(site / "s").columns("helth")
     with pytest.raises(streamseis.InputError, match="no column"):
         streamseis.Results(site / "s").columns("health", chanel="A")
+    with pytest.raises(streamseis.InputError, match="one number or one text"):
+        streamseis.Results(site / "s").columns("health", channel=["A", "B"])
     with pytest.raises(streamseis.InputError, match="no waveforms"):
         streamseis.Results(site / "s").waveforms("health")
 

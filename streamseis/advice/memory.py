@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 
 from streamseis.channels import is_vertical
 from streamseis.config import Config
+from streamseis.config.building import setup_of
 from streamseis.engine.buffers import slice_for, spans_for
 from streamseis.engine.lane import Lane, obstacle
 from streamseis.engine.rates import FASTEST_HZ, SLOWEST_HZ
-from streamseis.engine.stage import Setup, Stage
-from streamseis.ingest.archive import read_waveforms
-from streamseis.ingest.tables import read_table
+from streamseis.engine.stage import Stage
 from streamseis.times import SECOND
 
 _MB = 1e6
@@ -115,13 +114,7 @@ def catalogue_bytes(config: Config, rates_hz: Mapping[str, float]) -> float:
     from streamseis.stages.families.layout import layout_of
     from streamseis.stages.matching.cuts import samples_in
 
-    setup = Setup(
-        config.site,
-        config.sections,
-        read_waveforms=read_waveforms,
-        read_table=read_table,
-    )
-    layout = layout_of(families, setup)
+    layout = layout_of(families, setup_of(config))
     cut = samples_in(layout.cutter.lead_ns + layout.cutter.tail_ns, layout.stream)
     samples = families.max_orphans * (cut + 2 * layout.frame.size)
     samples += families.max_families * (3 * cut + 4 * layout.frame.size)

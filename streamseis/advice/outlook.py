@@ -11,7 +11,7 @@ from streamseis.publish.service import check_tables
 from streamseis.runner.span import data_span
 from streamseis.segment import Extent
 from streamseis.stages.dvv.settings import Settings as DvvSettings
-from streamseis.times import format_time, roughly
+from streamseis.times import SECOND, floor_to, format_time, roughly
 
 _MB = 1e6
 
@@ -51,7 +51,7 @@ def outlook_of(
         if not offer.live and (
             span_ns := data_span(extents, None, None, warnings.append)
         ):
-            start, end = (format_time(at - at % 10**9) for at in span_ns)
+            start, end = (format_time(floor_to(at, SECOND)) for at in span_ns)
             lines.append(f"Data: {start} to {end}, {roughly(span_ns[1] - span_ns[0])}")
     if not config.seedlink:
         lines.append("There is no [seedlink] table: this is for replay, not for run.")

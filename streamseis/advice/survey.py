@@ -108,12 +108,14 @@ def _sampled(sample: Sample, report: Callable[[str], None]) -> Survey:
         last = heads[-1]
         # Once some files have shown one channel each, others are taken to be alike.
         end_ns = last.start_ns + last_ns
-        found = [Extent(last.channel, last.rate_hz, last.start_ns, end_ns)]
+        found = [
+            Extent(last.channel, nominal_rate(last.rate_hz), last.start_ns, end_ns)
+        ]
         if budget > 0 or any(len(names) > 1 for _, names in held):
             budget -= last.path.stat().st_size
             found = Archive([last.path], report=report).extents()
             last_ns = max([last_ns, *(e.end_ns - last.start_ns for e in found)])
-        rates = {(e.channel, nominal_rate(e.rate_hz)) for e in found if e.rate_hz > 0}
+        rates = {(e.channel, e.rate_hz) for e in found if e.rate_hz > 0}
         steps_ns = [b.start_ns - a.start_ns for a, b in pairwise(heads)]
         usual_ns = min(median_low(steps_ns or [0]), 31 * DAY)
         spans = [(head.start_ns, head.start_ns + usual_ns) for head in heads[:-1]]

@@ -43,14 +43,19 @@ def _stated(settings: Any) -> Any:
     )
 
 
-def plan_stages(config: Config, extra: Sequence[Stage[Any]] = ()) -> list[Planned]:
-    """New stages in their first state, each after those that feed it."""
-    setup = Setup(
+def setup_of(config: Config) -> Setup:
+    """What a configuration's stages are built with."""
+    return Setup(
         config.site,
         config.sections,
         read_waveforms=read_waveforms,
         read_table=read_table,
     )
+
+
+def plan_stages(config: Config, extra: Sequence[Stage[Any]] = ()) -> list[Planned]:
+    """New stages in their first state, each after those that feed it."""
+    setup = setup_of(config)
     with blamed_on(config.path):
         built = [
             (stage, name)

@@ -95,7 +95,7 @@ def _parsed(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         remedy = 'text and durations go in straight quotes, as in window = "1h"'
-        found = re.search(r"line (\d+)", str(error))
+        found = re.search(r"\(at line (\d+), column \d+\)$", str(error))
         line = text.split("\n")[int(found[1]) - 1] if found else ""
         if re.search(r"[^\S \t\r]", line.partition("#")[0]):
             remedy = "the line has a special space, as from a web page; type it again"

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from streamseis.segment import Extent
 from streamseis.store.writer import Writer
 from streamseis.times import DAY, EARLIEST, HOUR, LATEST, format_time, roughly
+from streamseis.words import some
 
 #: Filters look back beyond what a stage declares; no sensible one looks this far.
 SETTLING_NS = 2 * HOUR
@@ -75,7 +76,7 @@ def data_span(
             first, last = islands.pop(side)
             names = {one.channel for one in inside if first <= one.start_ns < last}
             report(
-                f"{roughly(last - first)} of {', '.join(sorted(names)[:6])} dated "
+                f"{roughly(last - first)} of {some(names)} dated "
                 f"{format_time(first)} is set aside as mistimed: it lies over a year "
                 f"from the rest. To use it, take it in with {flag}"
             )

@@ -38,6 +38,7 @@ def planned(text):
         ("[site]\nname =\xa0'x'", "line 2|special space"),
         ("```toml\n[site]\n```", "line 1|copied example"),
         ("[site]\n[site]", "once only"),
+        ("['line 99']\n['line 99']", "line 2|once only"),
         ("[alerts]\nabove = 1", "[[alerts]]"),
         ("[[site]]", "one table"),
     ],
