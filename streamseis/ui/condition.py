@@ -7,6 +7,7 @@ from typing import Any
 from streamseis.store.folder import is_in_use
 from streamseis.store.reader import Reader, Values
 from streamseis.times import HOUR, MINUTE, SECOND, roughly
+from streamseis.ui.short_forms import moment, seconds
 from streamseis.words import some
 
 #: A writer notes its progress every few seconds, unless a step holds it up.
@@ -60,6 +61,45 @@ class Condition:
             return self.state != "finished"
         quiet = all(one.quality == "silent" for one in self.channels)
         return self.mode == "live" and quiet
+
+    @property
+    def verdict(self) -> str:
+        if self.stale:
+            return "STALE"
+        if any(alert["severity"] != "info" for alert in self.alerts):
+            return "ALERT"
+        return "OK" if self.well else "UNWELL"
+
+    @property
+    def activity(self) -> str:
+        """Such as `live` or `replay 40%`."""
+        if self.mode is None:
+            return "starting"
+        if self.state != "running":
+            return f"{'daemon' if self.mode == 'live' else 'replay'} {self.state}"
+        if self.mode == "live":
+            return "live"
+        start_ns, end_ns = self.progress["start_ns"], self.progress["end_ns"]
+        done_ns = self.progress["clock_ns"] - start_ns
+        return f"replay {done_ns / (end_ns - start_ns):.0%}"
+
+    def reach(self, now_ns: int) -> str:
+        """How far the results go."""
+        if self.clock_ns is None or not self.channels:
+            return "no data yet"
+        words = f"data to {moment(self.clock_ns)} UTC"
+        if self.mode == "live":
+            words += f" ({seconds(max(now_ns - self.clock_ns, 0) // SECOND)} ago)"
+        return words
+
+    def waiting_for(self, stage: Values) -> str:
+        """What a stage waits for, and for how much more data."""
+        if not self.channels:
+            return f"{stage['name']} waits for the first data"
+        until_ns, due = stage["waiting"]["until_ns"], ""
+        if until_ns and self.clock_ns and until_ns > self.clock_ns:
+            due = f" {roughly(until_ns - self.clock_ns)} more"
+        return f"{stage['name']} waits{due}: {stage['waiting']['reason']}"
 
 
 def assess(reader: Reader, now_ns: int | None = None) -> Condition:

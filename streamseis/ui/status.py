@@ -6,8 +6,8 @@ from dataclasses import asdict
 from typing import Any
 
 from streamseis.times import format_time
-from streamseis.ui import wording
 from streamseis.ui.condition import Condition
+from streamseis.ui.short_forms import minute, number, seconds
 
 _FIGURES = ("lag_s", "memory_mb", "disk_free_mb")
 
@@ -15,12 +15,12 @@ _FIGURES = ("lag_s", "memory_mb", "disk_free_mb")
 def status_lines(condition: Condition, now_ns: int) -> Iterator[str]:
     progress = condition.progress
     yield (
-        f"{condition.site}: {wording.verdict(condition)}, "
-        f"{wording.activity(condition)}, {wording.reach(condition, now_ns)}"
+        f"{condition.site}: {condition.verdict}, "
+        f"{condition.activity}, {condition.reach(now_ns)}"
     )
     yield from (f"problem: {problem}" for problem in condition.problems)
     for alert in condition.alerts:
-        since = wording.moment(alert["time"], "%Y-%m-%d %H:%M")
+        since = minute(alert["time"])
         yield f"{alert['severity']}: {alert['rule']} since {since}: {alert['message']}"
     tally = Counter(one.quality for one in condition.channels).most_common()
     yield f"channels: {', '.join(f'{n} {quality}' for quality, n in tally) or 'none'}"
@@ -28,7 +28,7 @@ def status_lines(condition: Condition, now_ns: int) -> Iterator[str]:
         yield from daemon_lines(progress)
     for stage in condition.stages:
         if stage["waiting"]:
-            yield wording.waiting_for(stage, condition)
+            yield condition.waiting_for(stage)
     yield from (f"notice: {notice}" for notice in condition.notices[-5:])
 
 
@@ -44,8 +44,8 @@ def daemon_lines(progress: dict[str, Any]) -> Iterator[str]:
         refused = f", refuses {' '.join(link['refused'])}" if link["refused"] else ""
         yield f"{link['server']}: {state}, {link['records']} records{bad}{refused}"
     yield (
-        f"lag {wording.seconds(progress['lag_s'])}, memory "
-        f"{wording.number(progress['memory_mb'])} MB, disk "
+        f"lag {seconds(progress['lag_s'])}, memory "
+        f"{number(progress['memory_mb'])} MB, disk "
         f"{progress['disk_free_mb'] / 1000:.1f} GB free"
     )
 

@@ -18,7 +18,7 @@ from streamseis.store.reader import Reader
 from streamseis.store.series import set_series
 from streamseis.times import DAY, MINUTE, SECOND, format_time
 from streamseis.ui.report import sheet
-from streamseis.ui.wording import moment
+from streamseis.ui.short_forms import moment
 from tests.cli.in_process import command  # noqa: F401
 from tests.runner import small
 from tests.runner.live import daemon, live_text, run_until

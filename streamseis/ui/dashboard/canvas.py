@@ -11,9 +11,9 @@ from rich.text import Text
 
 from streamseis.store.reader import Reader
 from streamseis.times import DAY, HOUR, SECOND
-from streamseis.ui import wording
 from streamseis.ui.condition import Condition
 from streamseis.ui.dashboard.plots import Series, bars, curve, limits
+from streamseis.ui.short_forms import moment, number, seconds
 from streamseis.words import printable
 
 #: The columns to the left and to the right of every plot.
@@ -63,7 +63,7 @@ class Canvas:
             for stage in self.condition.stages
             if stage["section"] in sections and stage["waiting"]
             for words in textwrap.wrap(
-                wording.waiting_for(stage, self.condition),
+                self.condition.waiting_for(stage),
                 self.width,
                 max_lines=2,
                 subsequent_indent="  ",
@@ -73,7 +73,7 @@ class Canvas:
 
     def ago(self, time_ns: int) -> str:
         """How long before the end of the data."""
-        return f"{wording.seconds(max(self.end_ns - time_ns, 0) // SECOND)} ago"
+        return f"{seconds(max(self.end_ns - time_ns, 0) // SECOND)} ago"
 
     def series(
         self,
@@ -93,8 +93,8 @@ class Canvas:
         series = {}
         for key, bins in found.items():
             values: list[float | None] = [None] * (self.columns + held)
-            for number in sorted(bins):
-                values[number : number + held] = [bins[number]] * held
+            for place in sorted(bins):
+                values[place : place + held] = [bins[place]] * held
             series[key] = values[: self.columns]
         return series
 
@@ -113,8 +113,8 @@ class Canvas:
         labels = [f"{label:.{LABEL - 1}}", *[""] * (height - 1)]
         if height > 1 and any(value is not None for value in values):
             for row, limit in ((0, scale[1]), (-1, scale[0])):
-                if (room := LABEL - 1 - len(labels[row])) > len(wording.number(limit)):
-                    labels[row] += wording.number(limit).rjust(room)
+                if (room := LABEL - 1 - len(labels[row])) > len(number(limit)):
+                    labels[row] += number(limit).rjust(room)
         tails = [*tail, *[""] * height]
         return [
             line(labels[n].ljust(LABEL), (row, style), " ", tails[n])
@@ -138,7 +138,7 @@ class Canvas:
             pattern = "%H:%M" if span_ns > HOUR // 4 else "%H:%M:%S"
         count, text = max(self.columns // 20, 1), ""
         for tick in range(count + 1):
-            words = wording.moment(self.start_ns + span_ns * tick // count, pattern)
+            words = moment(self.start_ns + span_ns * tick // count, pattern)
             place = (self.columns - len(words)) * tick // count
             text = text.ljust(place) + words
         return line((f"{note:{LABEL}.{LABEL - 1}}{text}", "dim"))

@@ -3,9 +3,9 @@
 from rich.text import Text
 
 from streamseis.store.reader import Values
-from streamseis.ui import wording
 from streamseis.ui.dashboard.canvas import LABEL, Canvas, Panel, line, share
 from streamseis.ui.dashboard.plots import limits
+from streamseis.ui.short_forms import band_label, moment, number
 
 
 def events(canvas: Canvas) -> Panel | None:
@@ -16,8 +16,8 @@ def events(canvas: Canvas) -> Panel | None:
     detectors = [name for name in ("stalta", "entropy") if canvas.runs(name)]
     gist = f"the last {canvas.ago(latest[0]['time'])}" if latest else "none yet"
     for rate in reader.newest("event_rates", 1, quality="ok"):
-        start = wording.moment(rate["time"], "%H:%M")
-        gist += f"; {wording.number(rate['events_per_hour'])} an hour from {start}"
+        start = moment(rate["time"], "%H:%M")
+        gist += f"; {number(rate['events_per_hour'])} an hour from {start}"
     strips = len(detectors) + ("entropy" in detectors)
 
     def draw(rows: int) -> list[Text]:
@@ -42,10 +42,10 @@ def events(canvas: Canvas) -> Panel | None:
 
 def _event(row: Values) -> Text:
     return line(
-        f"{wording.moment(row['time'], '%b %d %H:%M:%S'):{LABEL}}{row['detector']:8}"
+        f"{moment(row['time'], '%b %d %H:%M:%S'):{LABEL}}{row['detector']:8}"
         f"{row['duration_s']:5.1f} s {row['channels']:3} channels "
-        f"{wording.number(row['amplitude_counts']):>6} counts "
-        f"{wording.number(row['frequency_hz']):>5} Hz"
+        f"{number(row['amplitude_counts']):>6} counts "
+        f"{number(row['frequency_hz']):>5} Hz"
     )
 
 
@@ -73,14 +73,12 @@ def locations(canvas: Canvas) -> Panel | None:
         scale = limits([0.0], *found.values(), least=2)
         for row in changes:
             band = row["fmin_hz"], row["fmax_hz"]
-            label = f"ridge {wording.band(*band)}"
+            label = f"ridge {band_label(*band)}"
             change, error = row["change_percent"], row["error_percent"] or 0
             tail = [canvas.measured(f"{change:+.1f}", f"{error:.1f} %")]
             lines += canvas.strip(label, found.get(band, ()), scale, tail, 1, "green")
         return lines + [
-            line(
-                f"{wording.moment(row['time'], '%b %d %H:%M:%S'):{LABEL}}{_place(row)}"
-            )
+            line(f"{moment(row['time'], '%b %d %H:%M:%S'):{LABEL}}{_place(row)}")
             for row in located[: max(rows - len(lines), 0)]
         ]
 

@@ -3,9 +3,9 @@
 from rich.text import Text
 
 from streamseis.store.reader import Reader, Values
-from streamseis.ui import wording
 from streamseis.ui.dashboard.canvas import Canvas, Panel
 from streamseis.ui.dashboard.plots import limits
+from streamseis.ui.short_forms import number
 
 #: The most families that get a plot.
 _MOST = 100
@@ -32,7 +32,7 @@ def _rate(canvas: Canvas, row: Values) -> str:
     if row["rate_m_per_day"] is None:
         return ""
     rate, error = row["rate_m_per_day"], row["rate_error_m_per_day"]
-    return f"{canvas.measured(wording.number(rate, '+'), wording.number(error))} m/day"
+    return f"{canvas.measured(number(rate, '+'), number(error))} m/day"
 
 
 def families(canvas: Canvas) -> Panel | None:
@@ -62,7 +62,7 @@ def families(canvas: Canvas) -> Panel | None:
         drawn = moved if spare >= 3 * len(moved) else far
         height = max(min(spare // max(len(drawn), 1), 6), 1)
         for name in names:
-            tail = f"{wording.number(totals.get(name, 0)):>5}x "
+            tail = f"{number(totals.get(name, 0)):>5}x "
             tail += _distance(canvas, moved[name]) if name in moved else ""
             lines += canvas.counts(name, active.get(name, ()), tail)
             if name in drawn:

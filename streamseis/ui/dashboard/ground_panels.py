@@ -5,9 +5,9 @@ from statistics import median
 
 from rich.text import Text
 
-from streamseis.ui import wording
 from streamseis.ui.dashboard.canvas import Canvas, Panel, share
 from streamseis.ui.dashboard.plots import Series, limits
+from streamseis.ui.short_forms import band_label, minute, number
 
 _BAND = ("fmin_hz", "fmax_hz")
 
@@ -31,10 +31,10 @@ def dvv(canvas: Canvas) -> Panel | None:
         latest[row["fmin_hz"], row["fmax_hz"]].append(row)
     gist = "no value yet"
     if times:
-        start = wording.moment(times[0], "%b %d %H:%M")
+        start = minute(times[0], year=False)
         gist = f"%, median of usable pairs; last stack from {start}"
     elif last := canvas.reader.last_times("correlations", 1):
-        gist += f"; last correlation from {wording.moment(last[0], '%b %d %H:%M')}"
+        gist += f"; last correlation from {minute(last[0], year=False)}"
 
     def draw(rows: int) -> list[Text]:
         pairs = defaultdict(list)
@@ -91,7 +91,7 @@ def features(canvas: Canvas) -> Panel | None:
         if name == "novelty" or name.startswith("ic")
     ] + [
         (
-            f"H/V {wording.band(row['fmin_hz'], row['fmax_hz'])}",
+            f"H/V {band_label(row['fmin_hz'], row['fmax_hz'])}",
             "hv_ratio",
             "ratio",
             {name: row[name] for name in ("sensor", *_BAND)},
@@ -108,7 +108,7 @@ def features(canvas: Canvas) -> Panel | None:
             strips, owners, strict=True
         ):
             values = canvas.series(table, column, quality="ok", **key).get((), ())
-            tail = [f"{wording.number(last):>7} {owner * several}"]
+            tail = [f"{number(last):>7} {owner * several}"]
             lines += canvas.strip(
                 label, values, limits(values), tail, height, "magenta"
             )

@@ -8,7 +8,6 @@ from rich.text import Text
 
 from streamseis.store.reader import Reader
 from streamseis.times import DAY, HOUR, MINUTE, SECOND, roughly
-from streamseis.ui import wording
 from streamseis.ui.condition import Condition, assess
 from streamseis.ui.dashboard import (
     event_panels,
@@ -160,14 +159,14 @@ def compose(
     body, views = (
         _single(canvas, choice, height) if choice.view else _overview(canvas, height)
     )
-    verdict = wording.verdict(condition)
+    verdict = condition.verdict
     if condition.stale:
         for text in body[2:] if not choice.view else body[1:]:
             text.stylize("dim")
     head = line(
         (f" {verdict} ", f"bold reverse {_BADGES[verdict]}"),
         (f" {condition.site:.16}", "bold"),
-        f"  {wording.activity(condition)}  {wording.reach(condition, now_ns)}",
+        f"  {condition.activity}  {condition.reach(now_ns)}",
     )
     keys = f"0 all  {''.join(map(str, views))} one  +/- span ({roughly(span_ns)})"
     foot = line((f"{keys}  {'j/k scroll  ' if choice.view else ''}q quit", "dim"))

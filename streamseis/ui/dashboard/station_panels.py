@@ -6,9 +6,9 @@ from collections import Counter
 from rich.console import Console
 from rich.text import Text
 
-from streamseis.ui import wording
 from streamseis.ui.dashboard.canvas import LABEL, Canvas, Panel, line
 from streamseis.ui.dashboard.plots import limits
+from streamseis.ui.short_forms import counted, minute, number, seconds
 from streamseis.ui.status import daemon_lines
 
 _STYLES = {"critical": "bold red", "warning": "bold yellow", "info": "cyan"}
@@ -24,14 +24,14 @@ def alerts(canvas: Canvas) -> Panel:
             line(
                 (f"{alert['severity'].upper():9}", _STYLES.get(alert["severity"], "")),
                 (f"{alert['rule']} ", "bold"),
-                f"{wording.moment(alert['time'], '%b %d %H:%M')} {alert['message']}",
+                f"{minute(alert['time'], year=False)} {alert['message']}",
             )
         )
     console = Console(width=canvas.width)
     whole = [part for text in lines for part in text.wrap(console, canvas.width)]
     raised = Counter(alert["rule"] for alert in condition.alerts).most_common()
     if count := len(condition.problems):
-        raised.append((f"{count} problem{'s' * (count > 1)}", 1))
+        raised.append((counted(count, "problem"), 1))
     gist = ", ".join(rule + f" x{count}" * (count > 1) for rule, count in raised)
 
     def draw(rows: int) -> list[Text]:
@@ -40,7 +40,7 @@ def alerts(canvas: Canvas) -> Panel:
         return (lines if rows < min(len(whole), 10) else whole) + [
             line(
                 (
-                    f"{wording.moment(row['time'], '%b %d %H:%M')} {row['state']:7} "
+                    f"{minute(row['time'], year=False)} {row['state']:7} "
                     f"{row['rule']} {row['series']}",
                     "dim",
                 )
@@ -70,12 +70,12 @@ def channels(canvas: Canvas) -> Panel:
             ]
             state = one.quality
             if one.quality == "silent" and one.silent_s:
-                state = f"off {wording.seconds(one.silent_s)}"
+                state = f"off {seconds(one.silent_s)}"
             elif live:
                 flag = one.quality if one.quality in _WORST else ""
-                state = f"{flag:.5} {wording.seconds(one.latency_s)}"
+                state = f"{flag:.5} {seconds(one.latency_s)}"
             cover = "-" if one.coverage is None else f"{one.coverage:.0%}"
-            tail = f"{wording.number(one.rms):>5} {cover:>5} {state:>12}"
+            tail = f"{number(one.rms):>5} {cover:>5} {state:>12}"
             low, high = limits(values, least=0.7)
             scale = low, high + 0.1  # so that a steady level lies within one step
             (row,) = canvas.strip(
@@ -103,7 +103,7 @@ def daemon(canvas: Canvas) -> Panel | None:
             else None
         )
     lines[:0] = map(line, daemon_lines(condition.progress))
-    gist = f"lag {wording.seconds(condition.progress['lag_s'])}"
+    gist = f"lag {seconds(condition.progress['lag_s'])}"
     if condition.progress["publishers"]:
         gist = f"backlog {condition.progress['backlog']}, {gist}"
     return Panel("Daemon", gist, 0, min(len(lines), 7), lambda _: lines)

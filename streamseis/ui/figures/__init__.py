@@ -1,1 +1,1 @@
-"""Figures, drawn on Matplotlib axes that the caller provides."""
+"""Drawing alone, for the report and `image`: these read no store and write no file."""

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from streamseis.store.reader import Values
 from streamseis.times import LATEST, format_time
 from streamseis.ui.figures.curves import draw_curve
-from streamseis.ui.report.parts import Download, download, tallied
+from streamseis.ui.report.parts import Download, download
 from streamseis.ui.report.view import View
+from streamseis.ui.short_forms import tallied
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,8 +19,8 @@ from streamseis import __version__
 from streamseis.errors import InputError
 from streamseis.store.reader import Reader
 from streamseis.times import roughly
-from streamseis.ui import wording
 from streamseis.ui.report import provenance
+from streamseis.ui.report.look import styled
 from streamseis.ui.report.parts import Section, masked
 from streamseis.ui.report.sections import (
     alerts,
@@ -34,8 +34,8 @@ from streamseis.ui.report.sections import (
     movement,
     velocity,
 )
-from streamseis.ui.report.sheet import styled
 from streamseis.ui.report.view import View
+from streamseis.ui.short_forms import moment
 
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 #: In the page's order: the module, its title, and the tables that it is about.
@@ -92,7 +92,7 @@ def _sections(view: View) -> list[Section]:
         if section.parts:
             gc.collect()  # figures are cycles, and hold their pixels
         section.remarks += [
-            wording.waiting_for(stage, view.condition) + "."
+            view.condition.waiting_for(stage) + "."
             for stage in stages
             if stage["waiting"]
             and not (module is alerts and "health" in stage["tables"])
@@ -138,7 +138,7 @@ def _render(view: View) -> str:
         base64=lambda data: Markup(base64.b64encode(data).decode()),
         url=lambda text: Markup(quote(text, safe=",:+[]", errors="replace")),
         prose=_prose,
-        moment=wording.moment,
+        moment=moment,
     )
     template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
     condition, now_ns = view.condition, time.time_ns()
@@ -146,9 +146,9 @@ def _render(view: View) -> str:
         view=view,
         condition=condition,
         length=roughly(view.end_ns - view.first_ns),
-        verdict=wording.verdict(condition),
-        activity=wording.activity(condition),
-        reach=wording.reach(condition, now_ns),
+        verdict=condition.verdict,
+        activity=condition.activity,
+        reach=condition.reach(now_ns),
         standing=[alerts.listed(row) for row in condition.alerts],
         sections=_sections(view),
         configuration=provenance.configuration(view),

@@ -94,15 +94,3 @@ def evenly(items: Sequence[Any], most: int) -> list[Any]:
     if len(items) <= most:
         return list(items)
     return [items[n * (len(items) - 1) // max(most - 1, 1)] for n in range(most)]
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    """
-    >>> counted(1, "pair"), counted(1200, "family", "families")
-    ('1 pair', '1,200 families')
-    """
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
-def tallied(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{count:,} {name}" for name, count in sorted(counts.items()))

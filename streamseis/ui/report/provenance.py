@@ -5,7 +5,7 @@ import tomlkit
 from streamseis.store.reader import Values
 from streamseis.times import EARLIEST
 from streamseis.ui.report.view import View
-from streamseis.ui.wording import moment
+from streamseis.ui.short_forms import moment
 
 _MOST_CHANGES = 200
 

@@ -1,1 +1,4 @@
-"""The sections of the page. Each has `fill(view, section)`."""
+"""The sections of the page, each with `fill(view, section)`.
+
+`correlograms` is a part of `velocity`, and `clusters` of `features`.
+"""

@@ -7,10 +7,11 @@ import numpy as np
 from streamseis.store.reader import Values
 from streamseis.times import DAY
 from streamseis.ui.figures.curves import COLOURS
-from streamseis.ui.report.parts import Figure, Section, Table, counted, download
-from streamseis.ui.report.sheet import Sheet, short
+from streamseis.ui.report.look import short
+from streamseis.ui.report.parts import Figure, Section, Table, download
+from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
-from streamseis.ui.wording import moment, number
+from streamseis.ui.short_forms import counted, moment, number
 
 _MOST_RULES, _MOST_LISTED, _MOST_ROWS = 30, 200, 5000
 #: Colour, and height of the bar.

@@ -6,9 +6,11 @@ from matplotlib.colors import ListedColormap
 from streamseis.store.reader import Values
 from streamseis.times import roughly
 from streamseis.ui.figures.curves import COLOURS
-from streamseis.ui.report.parts import Figure, Section, Table, by_bin, counted
-from streamseis.ui.report.sheet import Sheet, blues
+from streamseis.ui.report.look import blues
+from streamseis.ui.report.parts import Figure, Section, Table, by_bin
+from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
+from streamseis.ui.short_forms import counted
 
 _MOST_CHANNELS = 120
 _FAULTS = {"clipped": "k", "flat": COLOURS[1]}

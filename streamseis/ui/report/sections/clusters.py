@@ -8,10 +8,10 @@ import numpy as np
 from streamseis.store.reader import Values
 from streamseis.times import format_time
 from streamseis.ui.figures import features as drawing
+from streamseis.ui.report.look import blank, png_of
 from streamseis.ui.report.parts import Figure, Section, download
-from streamseis.ui.report.sheet import blank, png_of
 from streamseis.ui.report.view import View
-from streamseis.ui.wording import moment
+from streamseis.ui.short_forms import minute
 
 _MOST_CLUSTERS = 10
 
@@ -74,7 +74,7 @@ def _tree(model: Values) -> Figure:
     }
     caption = (
         f"Ward's tree of the {model['windows']:,} training windows, "
-        f"{moment(model['time'])[:16]} to {moment(model['trained_until'])[:16]}. "
+        f"{minute(model['time'])} to {minute(model['trained_until'])}. "
         "Branches of one colour form a cluster; the higher two join, the more they "
         "differ."
     )
@@ -89,7 +89,7 @@ def _clusters(every: Sequence[Values]) -> Figure:
     drawing.draw_clusters(figure := blank(0.6 + len(rows)), rows)
     last_ns = max(row["last"] for row in every)
     caption = (
-        f"The windows from {moment(rows[0]['time'])[:16]} to {moment(last_ns)[:16]}, "
+        f"The windows from {minute(rows[0]['time'])} to {minute(last_ns)}, "
         "as `explore` summed them up. A cluster that keeps office hours is likely "
         "people; one that keeps none may be the weather or the ground."
     )

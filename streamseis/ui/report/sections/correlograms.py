@@ -1,35 +1,15 @@
 """The correlations of a few pairs through time, with the coda windows."""
 
-import re
-from collections.abc import Sequence
-
 import numpy as np
-from numpy.typing import NDArray
 
+from streamseis.methods.floats import Floats
 from streamseis.times import SECOND, duration, roughly
+from streamseis.ui.report.look import short
 from streamseis.ui.report.parts import Figure, by_bin, evenly
-from streamseis.ui.report.sheet import Sheet, short
+from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
 
 _MOST_PAIRS, _MOST_BINS, _MOST_LAGS = 3, 200, 600
-
-Floats = NDArray[np.float64]
-
-
-def pair_labels(pairs: Sequence[str]) -> dict[str, str]:
-    """The shortest form that tells pairs apart.
-
-    >>> pair_labels(["XX.A..HHZ-XX.B..HHZ"])
-    {'XX.A..HHZ-XX.B..HHZ': 'A-B'}
-    >>> [*pair_labels(["XX.A..HHZ-XX.A..HHN", "XX.A..HHZ-XX.A..HHE"]).values()]
-    ['A.HHZ-A.HHN', 'A.HHZ-A.HHE']
-    """
-    channels = r"[^.]*\.([^.]*)\.[^.]*\.([^.-]*)-[^.]*\.([^.]*)\.[^.]*\.([^.]*)"
-    for form in (r"\1-\3", r"\1.\2-\3.\4"):
-        labels = {pair: re.sub(f"^{channels}$", form, pair) for pair in pairs}
-        if len({*labels.values()}) == len(pairs):
-            return labels
-    return {pair: pair for pair in pairs}
 
 
 def _means(view: View, pair: str, edges: range, lags_s: Floats) -> Floats:

@@ -11,12 +11,13 @@ from streamseis.store.reader import Values
 from streamseis.times import format_time
 from streamseis.ui.figures.dispersion import draw_dispersion
 from streamseis.ui.report.curve import notes_on, numbers_of, read_curves
-from streamseis.ui.report.parts import Figure, Section, counted, download, evenly
+from streamseis.ui.report.look import blank, png_of
+from streamseis.ui.report.parts import Figure, Section, download, evenly
 from streamseis.ui.report.sections import imported
 from streamseis.ui.report.sections.velocity import band_name, band_of
-from streamseis.ui.report.sheet import Sheet, blank, png_of
+from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
-from streamseis.ui.wording import moment
+from streamseis.ui.short_forms import counted, minute, moment
 
 _MOST_BANDS = 6
 
@@ -80,7 +81,7 @@ def _image(view: View, title: str, row: Values) -> Figure:
     if "events" in row:
         what = (
             f"The mean of {counted(row['events'], 'event')}, from "
-            f"{moment(row['since'])} to the hour from {moment(row['time'])[:16]}"
+            f"{moment(row['since'])} to the hour from {minute(row['time'])}"
         )
     else:
         what = f"The event of {format_time(row['time'])}"

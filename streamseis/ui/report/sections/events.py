@@ -6,11 +6,11 @@ from streamseis.store.reader import Values
 from streamseis.times import DAY, roughly
 from streamseis.ui.figures.curves import COLOURS, FLAGGED
 from streamseis.ui.report.curve import notes_on, numbers_of, read_curve, read_curves
-from streamseis.ui.report.parts import Figure, Section, by_bin, counted
+from streamseis.ui.report.parts import Figure, Section, by_bin
 from streamseis.ui.report.sections import imported
 from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
-from streamseis.ui.wording import moment
+from streamseis.ui.short_forms import counted, minute
 
 _RATES = ["events_per_hour", "events", "rejected", "coverage"]
 _MOST_RATES = 9000
@@ -36,7 +36,7 @@ def _rates(view: View, section: Section) -> Figure:
             peak = measured[measured["events_per_hour"].argmax()]
             section.headline += (
                 f" The rate peaked at {peak['events_per_hour']:,.0f} per hour "
-                f"({moment(int(peak['time']))[:16]}); it was last "
+                f"({minute(int(peak['time']))}); it was last "
                 f"{measured['events_per_hour'][-1]:,.0f}."
             )
         step_ns = view.step_ns(

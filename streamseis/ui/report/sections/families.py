@@ -9,16 +9,11 @@ from matplotlib.colors import LogNorm
 from streamseis.store.reader import Values
 from streamseis.times import DAY, format_time, roughly
 from streamseis.ui.figures.curves import COLOURS
-from streamseis.ui.report.parts import (
-    Figure,
-    Section,
-    by_bin,
-    counted,
-    download,
-    evenly,
-)
-from streamseis.ui.report.sheet import Sheet, blank, blues, png_of, short
+from streamseis.ui.report.look import blank, blues, png_of, short
+from streamseis.ui.report.parts import Figure, Section, by_bin, download, evenly
+from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
+from streamseis.ui.short_forms import counted
 
 _MOST_ROWS, _MOST_STACKS, _MOST_CHANNELS = 40, 8, 6
 

@@ -14,11 +14,12 @@ from streamseis.ui.report.curve import (
     read_curve,
     read_curves,
 )
-from streamseis.ui.report.parts import Figure, Section, by_bin, counted, evenly
+from streamseis.ui.report.look import blues, short
+from streamseis.ui.report.parts import Figure, Section, by_bin, evenly
 from streamseis.ui.report.sections import clusters, imported
-from streamseis.ui.report.sheet import Sheet, blues, short
+from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
-from streamseis.ui.wording import moment
+from streamseis.ui.short_forms import counted, minute
 
 _MOST_STATIONS, _MOST_FEATURES, _MOST_CLUSTERS, _MOST_OCTAVES = 3, 10, 30, 8
 _MOST_ROWS = 1500
@@ -39,7 +40,7 @@ def fill(view: View, section: Section) -> None:
             lines.append(
                 f"{station} was last in cluster {last['cluster']:.0f} of "
                 f"{model['clusters']}, with a novelty of {last['novelty']:.2f} "
-                f"({moment(int(last['time']))[:16]})."
+                f"({minute(int(last['time']))})."
             )
     section.headline = " ".join(lines)
     if len(every) > _MOST_STATIONS:

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from streamseis.ui.report.curve import notes_on, numbers_of, read_curves
+from streamseis.ui.report.look import short
 from streamseis.ui.report.parts import Download, Figure, Section
-from streamseis.ui.report.sheet import Sheet, short
+from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
 
 _MOST = 12

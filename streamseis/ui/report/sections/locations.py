@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from streamseis.store.reader import Values
 from streamseis.ui.figures.locations import draw_locations
-from streamseis.ui.report.parts import Figure, Section, counted, download, tallied
-from streamseis.ui.report.sheet import blank, png_of, short
+from streamseis.ui.report.look import blank, png_of, short
+from streamseis.ui.report.parts import Figure, Section, download
 from streamseis.ui.report.view import View
+from streamseis.ui.short_forms import counted, tallied
 
 #: Matched-field processing, the method that gives both bearing and range.
 _METHOD = "mfp"

@@ -19,18 +19,11 @@ from streamseis.ui.report.curve import (
     read_curves,
     runs_of_times,
 )
-from streamseis.ui.report.parts import (
-    Figure,
-    Section,
-    Table,
-    counted,
-    download,
-    tallied,
-)
+from streamseis.ui.report.parts import Figure, Section, Table, download
 from streamseis.ui.report.sections import imported
 from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
-from streamseis.ui.wording import moment
+from streamseis.ui.short_forms import counted, minute, tallied
 
 _RADAR = "radar_velocity"
 _MODELS: tuple[Model, ...] = "shear", "tensile"
@@ -65,7 +58,7 @@ def fill(view: View, section: Section) -> None:
         last = curves[0].rows[curves[0].good][-1]
         section.headline += (
             f" The farthest, {names[0]}, was last at {last['displacement_m']:.2f} "
-            f"± {last['error_m']:.2f} m ({moment(int(last['time']))[:16]})."
+            f"± {last['error_m']:.2f} m ({minute(int(last['time']))})."
         )
     section.parts.append(_displacement(view, curves, len(names)))
     _indicator(view, section, names[: len(moved)][: len(COLOURS)])
@@ -122,8 +115,8 @@ def _indicator(view: View, section: Section, names: Sequence[str]) -> None:
     rows = [
         {
             "family": name,
-            "bin (UTC)": moment(row["time"])[:16],
-            "inverse velocity reaches zero": moment(row["failure_time"])[:16],
+            "bin (UTC)": minute(row["time"]),
+            "inverse velocity reaches zero": minute(row["failure_time"]),
             "hours from the bin": f"{row['left_h']:.3g}",
             "95 % interval": f"{row['earliest_h']:.3g} to {row['latest_h']:.3g}",
         }

@@ -1,5 +1,6 @@
 """dv/v from noise, with its quality, and what the snow model predicts."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,12 +17,11 @@ from streamseis.ui.report.curve import (
     read_curves,
     runs_of_times,
 )
-from streamseis.ui.report.parts import Figure, Section, by_bin, counted, evenly
+from streamseis.ui.report.parts import Figure, Section, by_bin, evenly
 from streamseis.ui.report.sections import correlograms, imported
-from streamseis.ui.report.sections.correlograms import pair_labels
 from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
-from streamseis.ui.wording import moment
+from streamseis.ui.short_forms import counted, minute
 
 _MOST_BANDS, _MOST_ROWS = 8, 45
 _DVV, _CC = ["dvv_percent", "error_percent", "coverage"], ["cc", "clock_shift_s"]
@@ -38,6 +38,22 @@ def band_name(band: Band) -> str:
     return f"{band[0]:g} to {band[1]:g} Hz"
 
 
+def _pair_labels(pairs: Sequence[str]) -> dict[str, str]:
+    """The shortest form that tells pairs apart.
+
+    >>> _pair_labels(["XX.A..HHZ-XX.B..HHZ"])
+    {'XX.A..HHZ-XX.B..HHZ': 'A-B'}
+    >>> [*_pair_labels(["XX.A..HHZ-XX.A..HHN", "XX.A..HHZ-XX.A..HHE"]).values()]
+    ['A.HHZ-A.HHN', 'A.HHZ-A.HHE']
+    """
+    channels = r"[^.]*\.([^.]*)\.[^.]*\.([^.-]*)-[^.]*\.([^.]*)\.[^.]*\.([^.]*)"
+    for form in (r"\1-\3", r"\1.\2-\3.\4"):
+        labels = {pair: re.sub(f"^{channels}$", form, pair) for pair in pairs}
+        if len({*labels.values()}) == len(pairs):
+            return labels
+    return {pair: pair for pair in pairs}
+
+
 class _Choice:
     """The pairs and bands of a table that one figure has room for."""
 
@@ -48,7 +64,7 @@ class _Choice:
         self.keys = [
             k for k in keys if k["pair"] in self.pairs and band_of(k) in self.bands
         ]
-        self.labels = pair_labels(pairs)
+        self.labels = _pair_labels(pairs)
         self.all_pairs = len(pairs)
         self.notes = [
             f"An even choice of {len(some)} of the {len(every)} {what}."
@@ -102,7 +118,7 @@ def _headline(view: View) -> str:
         medians.append(f"{median:+.2f}\N{NO-BREAK SPACE}% at {band_name(band)}")
     pairs = counted(len({row["pair"] for row in rows}), "pair")
     return (
-        f"Last usable dv/v, from {moment(last_ns, '%Y-%m-%d %H:%M')} (median of "
+        f"Last usable dv/v, from {minute(last_ns)} (median of "
         f"{pairs}): {', '.join(medians)}."
     )
 
@@ -122,7 +138,7 @@ def _change(view: View, choice: _Choice) -> Figure:
     if isinstance(rolling := view.setting("dvv", "reference"), dict):
         caption += f" The reference rolls: it is {rolling['rolling']} long."
     elif newest["reference_start"] is not None:
-        ends = (moment(newest[f"reference_{e}"])[:16] for e in ("start", "end"))
+        ends = (minute(newest[f"reference_{e}"]) for e in ("start", "end"))
         label = choice.labels[newest["pair"]]
         caption += f" The present reference of {label} is {' to '.join(ends)}."
     return Figure(
