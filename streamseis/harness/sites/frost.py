@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from streamseis.config.presets import preset_text
-from streamseis.harness.sites.folder import Comparison, SiteFolder
+from streamseis.harness.sites.folder import Comparison, SiteFolder, configured, stamp
 from streamseis.harness.sites.town import START_NS, STATION, TIMEZONE, Plan, Town
-from streamseis.times import DAY, HOUR, SECOND, format_duration, format_time, parse_time
+from streamseis.times import DAY, HOUR, format_duration, format_time, parse_time
 
 if TYPE_CHECKING:
     from streamseis.store.reader import Reader
@@ -25,7 +24,7 @@ def simulate(
     folder.extend(town.segments())
     folder.describe({STATION: (0, 0)}, configuration(town), truth_of(town))
     lines = (
-        f"{format_time(START_NS + round(time_s) * SECOND)},{celsius:.1f}\n"
+        f"{stamp(START_NS, round(time_s))},{celsius:.1f}\n"
         for time_s, celsius in zip(town.grid_s[::6], town.celsius[::6], strict=True)
     )
     text = "time,air_temperature_c\n" + "".join(lines)
@@ -39,18 +38,15 @@ def configuration(town: Town) -> str:
     def windows(span_ns: float) -> str:
         return format_duration(max(1, round(span_ns / window_ns)) * window_ns)
 
-    values = {
-        "timezone": TIMEZONE,
-        "window": windows(window_ns),
-        "training": windows(min(0.6 * plan.duration_ns, 14 * DAY)),
-        "ratio_to": windows(min(0.4 * plan.duration_ns, 7 * DAY)),
-        "persist": windows(3 * HOUR * plan.day_ns / DAY),
-    }
-    text = preset_text("frost")
-    for key, value in values.items():
-        text = re.sub(rf'(?m)^{key} = "\w+"', f'{key} = "{value}"', text)
-    text = re.sub(r"(?m)^# stations = ", "stations = ", text)
-    return "# A simulated site, with spans cut to the length of its story.\n" + text
+    return configured(
+        "frost",
+        "A simulated site, with spans cut to the length of its story.",
+        timezone=TIMEZONE,
+        window=windows(window_ns),
+        training=windows(min(0.6 * plan.duration_ns, 14 * DAY)),
+        ratio_to=windows(min(0.4 * plan.duration_ns, 7 * DAY)),
+        persist=windows(3 * HOUR * plan.day_ns / DAY),
+    )
 
 
 def truth_of(town: Town) -> dict[str, Any]:
@@ -64,7 +60,7 @@ def truth_of(town: Town) -> dict[str, Any]:
     return {
         "frost": by_window(town.frost),
         "working": by_window(town.working),
-        "trains": [format_time(START_NS + round(s) * SECOND) for s in town.trains_s],
+        "trains": [stamp(START_NS, round(s)) for s in town.trains_s],
         "hv_change_percent": round(100 * float(np.exp(np.log(top).mean()) - 1), 2),
     }
 

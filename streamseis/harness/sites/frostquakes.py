@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamseis.methods.array_geometry import towards
+from streamseis.methods.floats import Floats
 from streamseis.models.wavefield import Wavefield
 from streamseis.segment import Segment
 from streamseis.times import MINUTE, SECOND, parse_time
-
-Floats = NDArray[np.float64]
 
 START_NS = parse_time("2019-05-02T06:00:00Z")
 #: The grounds of Adventdalen, Svalbard (Romeyn et al. 2021, Table 1).

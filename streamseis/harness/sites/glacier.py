@@ -1,6 +1,5 @@
 """A hanging glacier on which one icequake family speeds up before a break-off."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -8,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from streamseis.config.presets import preset_text
-from streamseis.harness.sites.folder import Comparison, SiteFolder
+from streamseis.harness.sites.folder import Comparison, SiteFolder, configured, stamp
 from streamseis.harness.sites.glacier_story import START_NS, Plan, Story
 from streamseis.harness.sites.icequakes import VELOCITY_M_S
 from streamseis.times import (
@@ -17,7 +15,6 @@ from streamseis.times import (
     SECOND,
     ceil_to,
     format_duration,
-    format_time,
     parse_time,
 )
 
@@ -42,17 +39,20 @@ def simulate(
 
 def configuration(story: Story) -> str:
     """The glacier preset, with the story's short bins."""
-    text, bin_ns = preset_text("glacier"), round(story.bin_s) * SECOND
+    bin_ns = round(story.bin_s) * SECOND
     rates_ns = ceil_to(bin_ns, MINUTE)
-    for real, span_ns in ("7d", 6 * rates_ns), ("1h", rates_ns), ("4h", bin_ns):
-        text = text.replace(f'"{real}"', f'"{format_duration(span_ns)}"')
-    for key, value in (
-        ("min_channels", min(4, len(story.channels))),
-        ("min_stations", min(2, len(story.stations))),
-        ("rate_bins", 6),
-    ):
-        text = re.sub(rf"(?m)^{key} = \d+", f"{key} = {value}", text)
-    return "# Simulated: weeks are told in hours, so the bins are short.\n" + text
+    return configured(
+        "glacier",
+        "Simulated: weeks are told in hours, so the bins are short.",
+        min_channels=min(4, len(story.channels)),
+        min_stations=min(2, len(story.stations)),
+        rate_window=format_duration(rates_ns),
+        bin=format_duration(bin_ns),
+        rate_bins=6,
+        persist=format_duration(bin_ns),
+        expire=format_duration(6 * rates_ns),
+        ratio_to=format_duration(6 * rates_ns),
+    )
 
 
 def truth_of(story: Story) -> dict[str, Any]:
@@ -62,7 +62,7 @@ def truth_of(story: Story) -> dict[str, Any]:
         times_s = np.array([q.origin_s for q in story.quakes if q.family == number])
         bins = times_s // story.bin_s
         track = {
-            _stamp(k * story.bin_s): story.displacement_m(
+            stamp(START_NS, k * story.bin_s): story.displacement_m(
                 number, times_s[bins == k].mean()
             )
             for k in np.unique(bins)
@@ -74,16 +74,22 @@ def truth_of(story: Story) -> dict[str, Any]:
                 "y_m": round(story.places_m[number][1], 2),
                 "movement_m": story.movements_m[number],
                 "displacement_m": {t: round(m - first_m, 3) for t, m in track.items()},
-                "arrivals": [_stamp(t + source.first_arrival_s) for t in times_s],
+                "arrivals": [
+                    stamp(START_NS, t + source.first_arrival_s) for t in times_s
+                ],
             }
         )
     starts_s = np.arange(0, story.duration_s, story.bin_s)
     return {
         "families": families,
-        "unrelated": [_stamp(q.origin_s) for q in story.quakes if q.family is None],
-        "break_off": _stamp(story.break_off_s) if story.plan.break_off else None,
+        "unrelated": [
+            stamp(START_NS, q.origin_s) for q in story.quakes if q.family is None
+        ],
+        "break_off": stamp(START_NS, story.break_off_s)
+        if story.plan.break_off
+        else None,
         "dvv_percent": {
-            _stamp(t): round(story.dvv_percent(t + story.bin_s / 2), 4)
+            stamp(START_NS, t): round(story.dvv_percent(t + story.bin_s / 2), 4)
             for t in starts_s
         },
         "qc": story.plan.q,
@@ -143,10 +149,6 @@ def compare(truth: Mapping[str, Any], reader: "Reader") -> list[Comparison]:
     return [*results, Comparison("coda Q", truth["qc"], typical)]
 
 
-def _stamp(time_s: float) -> str:
-    return format_time(START_NS + round(time_s * 1000) * 10**6)
-
-
 def _radar(story: Story) -> str:
     """The front's velocity four times a bin, with 3 % of noise."""
     rng = np.random.default_rng([story.plan.seed, 2])
@@ -158,5 +160,5 @@ def _radar(story: Story) -> str:
             damage = 0
         depth_m = 10 / (1 - damage) ** n + 40 / (n + 1)
         velocity = FRONT["c"] * 5e-24 * stress_pa**n * depth_m * rng.lognormal(0, 0.03)
-        lines.append(f"{_stamp(time_s)},{velocity:.5f}\n")
+        lines.append(f"{stamp(START_NS, time_s)},{velocity:.5f}\n")
     return "".join(lines)

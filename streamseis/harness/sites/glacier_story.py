@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.errors import InputError
-from streamseis.harness.sites.icequakes import BAND_HZ, RATE_HZ, Array, Source
+from streamseis.harness.sites.icequakes import BAND_HZ, RATE_HZ, Source
+from streamseis.methods.floats import Floats
 from streamseis.segment import Segment
 from streamseis.times import HOUR, MINUTE, SECOND, parse_time
 
@@ -32,7 +33,7 @@ class Quake:
     family: int | None
     size: float
     #: From the family's starting place.
-    moved_m: Array
+    moved_m: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,11 +130,11 @@ class Story:
         return (time_s - self.bin_s / 2) / (self.duration_s - self.bin_s)
 
     @staticmethod
-    def _place(rng: np.random.Generator, angle: float) -> Array:
+    def _place(rng: np.random.Generator, angle: float) -> Floats:
         range_m = rng.uniform(90, 140)
         return np.array([range_m * np.sin(angle), range_m * np.cos(angle), -10.0])
 
-    def _source(self, rng: np.random.Generator, place_m: Array) -> Source:
+    def _source(self, rng: np.random.Generator, place_m: Floats) -> Source:
         stations_m = np.array([(x, y, 0.0) for x, y in self.stations.values()])
         return Source(rng, place_m, stations_m, self.plan.q)
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from streamseis.methods.floats import Floats
 
 RATE_HZ = 500.0
 VELOCITY_M_S = 1612.0
@@ -44,7 +44,7 @@ def _pulses(q: float) -> NDArray[np.float32]:
     return np.ascontiguousarray(pulses[:, : round(LENGTH_S * RATE_HZ)])
 
 
-def _directions(rng: np.random.Generator, *shape: int) -> Array:
+def _directions(rng: np.random.Generator, *shape: int) -> Floats:
     vectors = rng.standard_normal((*shape, 3))
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
@@ -53,7 +53,7 @@ class Source:
     """A source at `place_m` and its paths to three-component stations."""
 
     def __init__(
-        self, rng: np.random.Generator, place_m: Array, stations_m: Array, q: float
+        self, rng: np.random.Generator, place_m: Floats, stations_m: Floats, q: float
     ) -> None:
         self._q = q
         count = len(stations_m)
@@ -85,7 +85,7 @@ class Source:
         self._motion /= self._coda_rms()
 
     def seismograms(
-        self, moved_m: Array, dvv: float = 0.0, late_s: float = 0.0
+        self, moved_m: Floats, dvv: float = 0.0, late_s: float = 0.0
     ) -> NDArray[np.float32]:
         """East, north and vertical of each station in turn, by samples."""
         longer_m = np.linalg.norm(self._first - moved_m, axis=-1) - self._leg_m

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from streamseis.config.presets import preset_text
-from streamseis.harness.sites.folder import Comparison, SiteFolder
+from streamseis.harness.sites.folder import Comparison, SiteFolder, stamp
 from streamseis.harness.sites.frostquakes import GROUNDS, START_NS, Plan, Story
 from streamseis.models.layers import COLUMNS
 from streamseis.models.modes import rayleigh_modes
-from streamseis.times import SECOND, format_time, parse_time
+from streamseis.times import SECOND, parse_time
 
 if TYPE_CHECKING:
     from streamseis.store.reader import Reader
@@ -33,10 +33,6 @@ def simulate(
         (out / f"{name}.csv").write_text("".join(lines), encoding="utf-8")
 
 
-def _stamp(time_s: float) -> str:
-    return format_time(START_NS + round(time_s * 1000) * 10**6)
-
-
 def truth_of(story: Story) -> dict[str, Any]:
     """What was planted. A ridge is the strongest mode's velocity by frequency."""
     ridges = {}
@@ -52,8 +48,8 @@ def truth_of(story: Story) -> dict[str, Any]:
     return {
         "quakes": [
             {
-                "origin": _stamp(quake.origin_s),
-                "arrival": _stamp(story.arrival_s(quake)),
+                "origin": stamp(START_NS, quake.origin_s),
+                "arrival": stamp(START_NS, story.arrival_s(quake)),
                 "azimuth_deg": quake.azimuth_deg,
                 "range_m": quake.range_m,
                 "x_m": round(float(quake.source_m[0]), 2),
@@ -64,10 +60,13 @@ def truth_of(story: Story) -> dict[str, Any]:
             for quake in story.quakes
         ],
         "gusts": [
-            [_stamp(gust.start_s), _stamp(gust.start_s + gust.duration_s)]
+            [
+                stamp(START_NS, gust.start_s),
+                stamp(START_NS, gust.start_s + gust.duration_s),
+            ]
             for gust in story.gusts
         ],
-        "cold_snap": _stamp(story.cold_snap_s),
+        "cold_snap": stamp(START_NS, story.cold_snap_s),
         "ridges_m_s": ridges,
     }
 

@@ -1,16 +1,14 @@
 """A meadow under snow, where a snowfall slows the ground waves and one clock drifts."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from streamseis.config.presets import preset_text
-from streamseis.harness.sites.folder import Comparison, SiteFolder
+from streamseis.harness.sites.folder import Comparison, SiteFolder, configured, stamp
 from streamseis.harness.sites.snow_field import START_NS, Plan, SnowField
-from streamseis.times import MINUTE, SECOND, format_duration, format_time, parse_time
+from streamseis.times import MINUTE, SECOND, format_duration, parse_time
 
 if TYPE_CHECKING:
     from streamseis.store.reader import Reader
@@ -39,21 +37,15 @@ def window_of(plan: Plan) -> int:
 def configuration(plan: Plan) -> str:
     """The snow preset, with its spans cut to a story that tells days in hours."""
     window_ns = window_of(plan)
-    windows = plan.duration_ns // window_ns
-    spans = {
-        "window": 1,
-        "stack": _STACK,
-        "reference": max(1, windows // 3),
-        "change_over": max(1, windows // 3),
-        "persist": 1,
-    }
-    text = preset_text("snow")
-    for key, count in spans.items():
-        value = format_duration(count * window_ns)
-        text = re.sub(rf'(?m)^{key} = "\w+"', f'{key} = "{value}"', text)
-    text = re.sub(r"(?m)^# stations = ", "stations = ", text)
-    return (
-        "# A simulated site. Days are told in hours, so the spans are short.\n" + text
+    third_ns = max(1, plan.duration_ns // window_ns // 3) * window_ns
+    return configured(
+        "snow",
+        "A simulated site. Days are told in hours, so the spans are short.",
+        window=format_duration(window_ns),
+        stack=format_duration(_STACK * window_ns),
+        reference=format_duration(third_ns),
+        change_over=format_duration(third_ns),
+        persist=format_duration(window_ns),
     )
 
 
@@ -63,13 +55,12 @@ def truth_of(field: SnowField) -> dict[str, Any]:
     window_s, duration_s = window_of(plan) // SECOND, plan.duration_ns // SECOND
     stack_s = _STACK * window_s
     spans = {
-        format_time(START_NS + start * SECOND): start + np.arange(stack_s) + 0.5
+        stamp(START_NS, start): start + np.arange(stack_s) + 0.5
         for start in range(0, duration_s - stack_s + 1, window_s)
     }
     return {
         "snowfall": [
-            format_time(START_NS + round(share * duration_s) * SECOND)
-            for share in plan.snowfall
+            stamp(START_NS, round(share * duration_s)) for share in plan.snowfall
         ],
         "dvv_percent": {
             start: round(float(field.dvv_percent(times_s).mean()), 4)

@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from streamseis.errors import InputError
+from streamseis.methods.floats import Floats
 from streamseis.segment import Segment
 from streamseis.times import DAY, HOUR, MINUTE, SECOND, parse_time
-
-Floats = NDArray[np.float64]
 
 #: Midnight before a Thursday, in the town's time zone.
 START_NS = parse_time("2018-02-14T23:00:00Z")
