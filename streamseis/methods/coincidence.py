@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -120,16 +121,16 @@ class Coincidence:
 
     def advance(self, new: list[Pulse], until_ns: int, rule: Rule) -> list[Span]:
         """The triggers that close before a time. Set `off_ns` of older pulses first."""
-        new.sort(key=lambda pulse: pulse.on_ns)
+        new.sort(key=attrgetter("on_ns"))
         voting = [pulse for pulse in self.pulses if pulse.voting]
         edges = [(pulse.on_ns, False, pulse) for pulse in new] + [
             (pulse.off_ns + rule.hold_ns, True, pulse)
             for pulse in voting + new
             if pulse.off_ns is not None and pulse.off_ns + rule.hold_ns < until_ns
         ]
-        edges.sort(key=lambda edge: edge[:2])
+        edges.sort(key=itemgetter(0, 1))
         self.pulses += new
-        votes = Counter((pulse.station, pulse.voter) for pulse in voting)
+        votes = dict(Counter((pulse.station, pulse.voter) for pulse in voting))
         spans = []
         for time_ns, leaves, pulse in edges:
             if self.start_ns is not None and time_ns > self.start_ns + rule.longest_ns:
@@ -137,7 +138,7 @@ class Coincidence:
                 votes.clear()
             voter = pulse.station, pulse.voter
             if not leaves:
-                votes[voter] += 1
+                votes[voter] = votes.get(voter, 0) + 1
                 pulse.voting, pulse.member = True, self.start_ns is not None
                 self.most = max(self.most, len(votes)) if pulse.member else 0
                 if not pulse.member and len(votes) >= rule.voters:

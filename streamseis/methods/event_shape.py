@@ -11,10 +11,11 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from streamseis.methods.floats import Floats
+from streamseis.methods.parabola import vertex
 from streamseis.methods.sliding import moving_sums
 
 Samples = NDArray[np.floating]
-Array = NDArray[np.float64]
 
 #: Fewer samples than this give no usable variance.
 SHORTEST_WINDOW = 8
@@ -41,7 +42,7 @@ def detrended(samples: Samples) -> Samples:
     return rest - np.outer((rest * ramp).sum(axis=1) / ((ramp**2).sum() or 1), ramp)
 
 
-def loudness(samples: Samples, quiet: int, window: int) -> Array | None:
+def loudness(samples: Samples, quiet: int, window: int) -> Floats | None:
     """Variance in a sliding window over that of the noise, as a mean over channels.
 
     Value k is that of columns k to k + window. None if no channel has any noise.
@@ -62,7 +63,7 @@ def loudness(samples: Samples, quiet: int, window: int) -> Array | None:
     return np.einsum("c,cs->s", weights, spread)
 
 
-def loud_span(loud: Array, quiet: int, window: int) -> tuple[int, int, bool] | None:
+def loud_span(loud: Floats, quiet: int, window: int) -> tuple[int, int, bool] | None:
     """From which to which column a `loudness` stands above the noise, and if clearly.
 
     Every window that touches a burst is loud, so its length is taken off again.
@@ -92,7 +93,7 @@ class Growth(NamedTuple):
     windows: float
 
 
-def growth(loud: Array, quiet: int, window: int) -> Growth:
+def growth(loud: Floats, quiet: int, window: int) -> Growth:
     level = np.maximum(loud[quiet - 2 * window :], 1)
     leap, total = float((level[window:] / level[:-window]).max()), float(level.max())
     rising = level[: int((level >= total / 2).argmax())]
@@ -135,7 +136,7 @@ def is_recovery(samples: Samples, quiet: int, on: int) -> bool:
     return bool(2 * lasting.sum() > len(samples))
 
 
-def stands_out(power: Array, quiet: int, onset: int, window: int) -> bool:
+def stands_out(power: Floats, quiet: int, onset: int, window: int) -> bool:
     """Whether the mean `surprise` of a window doubles its highest in the noise."""
     window = min(window, quiet // 2, len(power) - onset)
     if window < 1:
@@ -180,13 +181,11 @@ def dominant_hz(samples: Samples, rate_hz: float) -> float | None:
     spectra = scipy.fft.rfft(samples / scale, size)
     power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
     peak = int(power[1:-1].argmax()) + 1
-    left, middle, right = power[peak - 1 : peak + 2].tolist()
-    bend = left - 2 * middle + right
-    shift = min(max((left - right) / (2 * bend), -0.5), 0.5) if bend < 0 else 0
-    return (peak + shift) * rate_hz / size
+    shift, _ = vertex(power[peak - 1], power[peak], power[peak + 1], most=0.5)
+    return (peak + float(shift)) * rate_hz / size
 
 
-def surprise(samples: Samples, quiet: int) -> Array:
+def surprise(samples: Samples, quiet: int) -> Floats:
     """The power of what the noise does not predict, over that in the noise.
 
     Each sample is predicted from the one before, which takes out an offset and most of
@@ -206,7 +205,7 @@ def surprise(samples: Samples, quiet: int) -> Array:
     return (power[usable] / usual[usable]).sum(axis=0) / max(usable.sum(), 1)
 
 
-def change_point(power: Array, first: int, last: int) -> int:
+def change_point(power: Floats, first: int, last: int) -> int:
     """The column, `first` to `last`, from which a power is best taken as another.
 
     It minimises k log(mean before) + (n - k) log(mean after) (Maeda 1985).

@@ -1,7 +1,7 @@
 """From correlation scores to detections."""
 
 from bisect import bisect, insort
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from streamseis.methods.subsample import refine_peaks
 
 #: Noise passes this many standard deviations about once in 1e12 independent trials.
 _SAFE_DEVIATIONS = 7.0
+_BESIDE = np.array([[-1], [0], [1]])
 
 
 @lru_cache(maxsize=1024)
@@ -40,25 +41,21 @@ def peaks_over(
     score: NDArray[np.float32],
     threshold: float | NDArray[np.float64],
     sampling_loss: float,
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Positions and heights of the maxima that reach a threshold, between samples too.
+) -> Iterator[tuple[float, float]]:
+    """Position and height of each maximum that reaches a threshold between samples.
 
     Only peaks that could reach it, given `sampling_loss`, are interpolated.
     """
-    high = np.flatnonzero(score > 0.85 * max(sampling_loss, 0.3) * threshold)
-    if len(high):
-        values = score[high]
-        rising = values > score.take(high - 1, mode="clip")
-        high = high[rising & (values >= score.take(high + 1, mode="clip"))]
+    (high,) = (score > 0.85 * max(sampling_loss, 0.3) * threshold).nonzero()
     if not len(high):
-        return np.empty(0), np.empty(0)
-    positions, heights = refine_peaks(score, high)
-    # The caller measures each detection exactly; interpolation may fall a little short.
-    kept = (
-        heights
-        >= (threshold[high] if isinstance(threshold, np.ndarray) else threshold) - 0.01
-    )
-    return positions[kept], heights[kept]
+        return
+    before, values, after = score.take(high + _BESIDE, mode="clip")
+    high = high[(values > before) & (values >= after)]
+    for peak, (position, height) in zip(high, refine_peaks(score, high), strict=True):
+        least = threshold[peak] if isinstance(threshold, np.ndarray) else threshold
+        # The caller measures a detection exactly; interpolation may fall short.
+        if height >= least - 0.01:
+            yield position, height
 
 
 def best_apart(

@@ -115,6 +115,18 @@ def _blocking(lags: int, span: int) -> tuple[int, int]:
     return min(plans, key=lambda p: p[0] * p[1] * (math.log2(p[0]) + 8 + p[0] / 8192))
 
 
+@lru_cache(maxsize=1024)
+def _rows_among(
+    channels: tuple[str, ...], wanted: tuple[str, ...]
+) -> tuple[NDArray[np.intp], slice | NDArray[np.intp], int]:
+    """The rows, with -1 for none; the same as a slice if possible; how many exist."""
+    rows = [channels.index(name) if name in channels else -1 for name in wanted]
+    array, present = np.array(rows), len(rows) - rows.count(-1)
+    if rows[0] >= 0 and rows == [*range(rows[0], rows[0] + len(rows))]:
+        return array, slice(rows[0], rows[-1] + 1), present  # a view, and no copy
+    return array, array, present
+
+
 class Correlator:
     """A stretch of data, transformed once for templates of up to `span` samples.
 
@@ -124,7 +136,7 @@ class Correlator:
     def __init__(
         self, data: NDArray[np.floating], channels: Sequence[str], span: int, lags: int
     ) -> None:
-        self._rows = {channel: row for row, channel in enumerate(channels)}
+        self._channels = tuple(channels)
         self._lags = lags
         self._size, blocks = _blocking(lags, span)
         self._hop = min(self._size - span + 1, -(-lags // blocks))
@@ -178,15 +190,14 @@ class Correlator:
         self, template: Template, out: NDArray[np.float32] | None = None
     ) -> tuple[NDArray[np.float32], NDArray[np.int16] | int]:
         """The score at each lag, and the windows it rests on (one number if steady)."""
-        rows = np.array([self._rows.get(name, -1) for name in template.channels])
-        run: slice | NDArray[np.intp] = rows
-        if rows[0] >= 0 and rows.tolist() == [*range(rows[0], rows[0] + len(rows))]:
-            run = slice(rows[0], rows[-1] + 1)  # a view, where a list would copy
+        rows, run, present = _rows_among(self._channels, template.channels)
+        whole = wide = None
         if len(set(template.lengths)) == 1:
             table = self._weights(template.lengths[0])
             moved = template.span > template.lengths[0]
             weights = table.from_offset[(rows, template.offsets) if moved else (run, 0)]
-            whole, wide = table.whole[run], table.wide[run]
+            if not table.sound:
+                whole, wide = table.whole[run], table.wide[run]
         else:
             parts = [
                 (table.from_offset[row, offset], table.whole[row], table.wide[row])
@@ -200,7 +211,7 @@ class Correlator:
             weights, whole, wide = map(np.array, zip(*parts, strict=True))
         products = self._spectra[run] * template.spectrum(self._size, np.complex64)
         sums = scipy.fft.irfft(products, self._size, norm="forward", overwrite_x=True)
-        if wide.any():
+        if wide is not None and wide.any():
             window, block = np.nonzero(wide)
             exact = self._exact_spectra[rows[window], block]
             exact *= template.spectrum(self._size, np.complex128)[window, 0]
@@ -208,10 +219,12 @@ class Correlator:
         by_block = weights.reshape(len(rows), -1, self._hop)
         score = np.einsum("cbn,cbn->bn", sums[..., : self._hop], by_block)
         score = score.reshape(-1)[: self._lags]
-        count: Any = int(whole.sum())
-        if count < len(rows) and (partial := ~whole & (rows >= 0)).any():
-            count += (weights[partial, : self._lags] > 0).sum(axis=0, dtype=np.int16)
-        score *= 1 / np.maximum(count, 1, dtype=np.float32)
+        count: Any = present
+        if whole is not None and whole.sum() < present:
+            count = (weights[:, : self._lags] > 0).sum(axis=0, dtype=np.int16)
+            score /= np.maximum(count, 1)
+        else:
+            score *= 1 / max(count, 1)
         return score.clip(-1, 1, out=score if out is None else out), count
 
 
@@ -230,6 +243,7 @@ class _Weights:
         self.whole = whole
         #: By channel and block: float32 is too coarse.
         self.wide = wide
+        self.sound = whole[:-1].all() and not wide.any()
 
 
 def correlate(

@@ -4,6 +4,7 @@ A stored waveform is one window on each channel, placed at that channel's arriva
 event is searched over one lag common to all channels, so moveouts must agree too.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -51,12 +52,21 @@ class Frame:
         return self.lag + TAPS
 
     @property
+    def lags(self) -> int:
+        return 2 * self.margin + 1
+
+    @property
     def event_width(self) -> int:
         return self.width + 2 * self.margin
 
     @cached_property
     def size(self) -> int:
         return scipy.fft.next_fast_len(self.event_width, real=True)
+
+    @cached_property
+    def centred(self) -> NDArray[np.intp]:
+        """For each column of an event, the start of the window about it."""
+        return np.arange(self.event_width) - self.window // 2
 
     @cached_property
     def bins(self) -> slice:
@@ -123,17 +133,17 @@ class Probe:
 
     def __init__(self, waveforms: NDArray[np.float32], frame: Frame) -> None:
         self._frame = frame
-        self._weights = inverse_norms(waveforms.astype(np.float64), frame.window)
-        self._filled = np.where(np.isnan(waveforms), 0, waveforms)
-        self._spectra = scipy.fft.rfft(self._filled.astype(np.float64), frame.size)
-
-    def levelled(self) -> NDArray[np.complex64]:
-        """Spectra in the band of the event at unit norm in every window, roughly."""
-        frame = self._frame
-        centred = np.arange(frame.event_width) - frame.window // 2
-        gains = self._weights.take(centred, axis=1, mode="clip")
-        level = (self._filled * gains).astype(np.float32)
-        return np.ascontiguousarray(scipy.fft.rfft(level, frame.size)[:, frame.bins].T)
+        filled = waveforms.astype(np.float64)
+        self._weights = inverse_norms(filled, frame.window)
+        #: By channel and start of a window, the weights of all lags.
+        self._by_start = windows_of(self._weights, frame.lags)
+        self._rows = np.arange(len(filled))
+        filled[np.isnan(filled)] = 0
+        gains = self._weights.take(frame.centred, axis=1, mode="clip")
+        both = scipy.fft.rfft(np.array((filled, filled * gains)), frame.size)
+        self._spectra = both[0]
+        #: Frequencies in the band by channels, at about unit norm in every window.
+        self.levelled = both[1, :, frame.bins].T.astype(np.complex64, order="C")
 
     def could_reach(
         self, stored: Sequence[Print], trusted: NDArray[np.bool_], channels: int
@@ -143,38 +153,39 @@ class Probe:
         It is the cc that so many trusted channels share at a whole or half sample,
         over what a peak at the top of the band loses between those.
         """
-        frame, lags = self._frame, 2 * self._frame.margin + 1
+        frame, lags = self._frame, self._frame.lags
         products, starts = map(np.array, zip(*stored, strict=True))
         products *= self._spectra.astype(np.complex64)
-        weights = windows_of(self._weights.astype(np.float32), lags)
-        cc = weights[np.arange(len(weights)), starts]
+        cc = self._by_start[self._rows, starts].astype(np.float32)
         cc *= scipy.fft.irfft(products, frame.size)[..., :lags]
         cc[~trusted] = 0
         between = (cc.reshape(-1, lags) @ midpoints(lags)).reshape(cc.shape)
-        shared = np.sort(np.maximum(cc, between).transpose(0, 2, 1))[..., -channels]
-        return shared.max(axis=1) / np.float32(np.cos(np.pi * frame.band[1] / 2))
+        ranked = np.maximum(cc, between, out=cc).transpose(0, 2, 1).copy()
+        ranked.sort()
+        return ranked[..., -channels].max(axis=1) / math.cos(
+            math.pi * frame.band[1] / 2
+        )
 
     def compare(
         self, stored: Print, trusted: NDArray[np.bool_], channels: int, floor: float
     ) -> Likeness | None:
         """Align on the best so many trusted channels; None if one is below `floor`."""
-        frame, lags = self._frame, 2 * self._frame.margin + 1
-        sums = scipy.fft.irfft(self._spectra * stored.spectra, frame.size)[:, :lags]
-        rows = np.arange(len(sums))[:, None]
-        every = sums * self._weights[rows, stored.starts[:, None] + np.arange(lags)]
+        frame = self._frame
+        sums = scipy.fft.irfft(self._spectra * stored.spectra, frame.size)
+        every = sums[:, : frame.lags] * self._by_start[self._rows, stored.starts]
         cc = every[trusted]
         if len(cc) < channels:
             return None
         coarse = np.sort(cc.T[TAPS:-TAPS].copy())[:, -channels:].sum(axis=1)
         # At few samples a period, the best sample may belong to a neighbouring cycle.
-        peaks = np.argsort(coarse)[-6:] + TAPS
+        peaks = coarse.argsort()[-6:] + TAPS
         fine = around(cc, peaks)[..., 4:13:2]
         ranked = np.sort(fine, axis=0)[-channels:]
         peak, phase = divmod(int(ranked.sum(axis=0).argmax()), fine.shape[2])
         if ranked[0, peak, phase] < floor - 0.05:
             return None
         weighted = np.maximum(fine[:, peak, phase], 0) ** 4 @ cc
-        position = float(refine_peaks(weighted, peaks[peak : peak + 1])[0][0])
+        position, _ = next(refine_peaks(weighted, peaks[peak : peak + 1]))
         found = np.minimum(values_at(every, position), 1)
         if (found[trusted] >= floor).sum() < channels:
             return None
@@ -212,7 +223,7 @@ class Library:
         Channels are summed before the inverse transform, which is of the band alone
         and gives the envelope; so a slot costs one short transform.
         """
-        frame, event = self._frame, probe.levelled()[:, None]
+        frame, event = self._frame, probe.levelled[:, None]
         size = scipy.fft.next_fast_len(len(event) * 5 // 4)
         lags = 2 * frame.margin * size // frame.size + 2
         ranks = np.empty(slots, np.float32)
@@ -220,4 +231,4 @@ class Library:
             summed = event @ self._pages[first // _PAGE][..., : slots - first]
             analytic = scipy.fft.ifft(summed[:, 0], size, axis=0, norm="forward")
             np.abs(analytic[:lags]).max(axis=0, out=ranks[first : first + _PAGE])
-        return ranks * np.float32(2 / frame.size)
+        return ranks * (2 / frame.size)

@@ -59,8 +59,8 @@ def inverse_norms(data: NDArray[np.float64], length: int) -> NDArray[np.float64]
     rows = max(_IN_CACHE // count, 1)
     for first in range(0, len(data), rows):
         part, spread = data[first : first + rows], out[first : first + rows]
-        squares = moving_sums(np.square(part), length)
-        np.square(moving_sums(part, length), out=spread)
+        sums, squares = moving_sums(np.array((part, np.square(part))), length)
+        np.square(sums, out=spread)
         spread *= -1 / length
         spread += squares
         spread[~(spread > 1e-11 * squares)] = np.inf

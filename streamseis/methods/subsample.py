@@ -1,9 +1,12 @@
 """Cuts and correlation peaks at a fraction of a sample, for band-limited traces."""
 
+from collections.abc import Iterator
 from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+
+from streamseis.methods.parabola import vertex
 
 #: Samples used on each side of a position.
 TAPS = 10
@@ -80,7 +83,7 @@ def around(
 
 def refine_peaks(
     trace: NDArray[np.floating], peaks: NDArray[np.intp]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+) -> Iterator[tuple[float, float]]:
     """The position and height of the maximum within a sample of each peak.
 
     The trace is interpolated to eighths of a sample, and a parabola does the rest. A
@@ -88,13 +91,10 @@ def refine_peaks(
     frequency.
 
     >>> wave = np.cos(2.0 * (np.arange(60) - 30.4))
-    >>> [round(float(value[0]), 2) for value in refine_peaks(wave, np.array([30]))]
+    >>> [round(value, 2) for value in next(refine_peaks(wave, np.array([30])))]
     [30.4, 1.0]
     """
-    fine = around(trace, peaks)
-    best = fine[:, 1:-1].argmax(axis=1) + 1
-    rows = np.arange(len(peaks))
-    left, top, right = (fine[rows, best + k].astype(np.float64) for k in (-1, 0, 1))
-    bend = np.minimum(left + right - 2 * top, -1e-30)
-    part = np.minimum(np.maximum((left - right) / (2 * bend), -1), 1)
-    return peaks + (best + part) / _PHASES - 1, top + (right - left) * part / 4
+    for peak, fine in zip(peaks.tolist(), around(trace, peaks).tolist(), strict=True):
+        best = fine.index(max(fine[1:-1]), 1)
+        part, height = vertex(*fine[best - 1 : best + 2])
+        yield peak + (best + float(part)) / _PHASES - 1, float(height)

@@ -134,6 +134,8 @@ class StaLta(Detector[State, Settings]):
     def scores(self, step: Step) -> list[Scores]:
         state, found = self.state, []
         last, state.groups = state.groups, {}
+        lasting = any(pulse.off_ns is None for pulse in state.coincidence.pulses)
+        least = 0.0 if lasting else self.settings.on
         for traces in step.read(self.stream, step.start_ns, step.end_ns):
             rate_hz, channels = traces.rate_hz, traces.channels
             pairs = _pairs(self.settings.windows, rate_hz)
@@ -144,7 +146,7 @@ class StaLta(Detector[State, Settings]):
                 group.ratios.select(rows_of(traces, group.channels))
                 group.channels = channels
             state.groups[rate_hz] = group
-            ratios = group.ratios.feed(traces.data, pairs)
+            ratios = group.ratios.feed(traces.data, pairs, least)
             stations = _stations(channels)
             found.append(
                 Scores(rate_hz, traces.first, ratios, channels, stations, len(channels))

@@ -148,9 +148,9 @@ def test_a_peak_between_samples_is_found_at_its_height():
     late = np.arange(200) - 100.5
     score = np.float32(0.75 * np.cos(2.2 * late) * np.exp(-((late / 6) ** 2)))
     assert score[100] < 0.4
-    places, heights = peaks_over(score, 0.7, sampling_loss=np.cos(1.1))
-    assert places == pytest.approx([100.5], abs=0.01)
-    assert heights == pytest.approx([0.75], abs=0.005)
+    ((place, height),) = peaks_over(score, 0.7, sampling_loss=np.cos(1.1))
+    assert place == pytest.approx(100.5, abs=0.01)
+    assert height == pytest.approx(0.75, abs=0.005)
 
 
 @given(st.lists(st.tuples(st.integers(0, 60), st.floats(0, 1), st.integers(1, 20))))

@@ -80,6 +80,33 @@ def test_channels_come_and_go_without_touching_the_others(recursive):
     )
 
 
+@given(
+    short=st.integers(2, 80),
+    more=st.integers(1, 300),
+    width=st.sampled_from([36, 100, 101, 240]),
+    seed=st.integers(0, 99),
+)
+def test_a_coarse_ratio_is_no_lower_than_the_true_one(short, more, width, seed):
+    samples, pairs = bursts(2400, seed)[None], [(short, short + more)]
+    exact, coarse = (RunningRatios.fresh(1, pairs, False) for _ in range(2))
+    for first in range(0, 2400 - width, width):
+        block = samples[:, first : first + width]
+        wanted, found = exact.feed(block, pairs), coarse.feed(block, pairs, least=4)
+        if found.shape == wanted.shape:
+            np.testing.assert_array_equal(found, wanted)
+        else:
+            highest = wanted.reshape(*found.shape, -1).max(axis=3)
+            assert (highest <= found * (1 + 1e-6)).all() and found.max() < 4
+
+
+def test_quiet_blocks_are_judged_coarsely_and_loud_ones_exactly():
+    pairs = [(100, 2500), (40, 400)]
+    running = RunningRatios.fresh(1, pairs, False)
+    blocks = np.split(bursts()[None, :10_000], 10, axis=1)
+    widths = [running.feed(block, pairs, least=5).shape[2] for block in blocks]
+    assert widths[4:8] == [100, 1000, 100, 100]
+
+
 def test_a_huge_burst_leaves_no_rounding_error_behind():
     samples = np.random.default_rng(0).standard_normal(40_000)
     wanted = sta_lta(samples, 40, 400)

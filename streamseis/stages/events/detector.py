@@ -46,7 +46,7 @@ class Scores:
     rate_hz: float
     #: The grid number of the first column.
     first: int
-    #: Functions by voters by samples.
+    #: Functions by voters by samples. If nothing switches, any spacing will do.
     values: NDArray[np.floating]
     voters: Sequence[str]
     stations: Sequence[str]

@@ -27,7 +27,7 @@ from streamseis.times import SECOND
 _SHORTLIST = 8
 #: As shares of a link's summed cc: the least rank of a link through a family's member,
 #: and of a direct one.
-_RANK_SHARES = 0.4, 0.7
+_LOW_RANK, _HIGH_RANK = 0.4, 0.7
 _CHANCE, _MANY = 1.6, 100
 #: Waveforms that reach this share of `min_cc` are akin, if not linked.
 _NEAR = 0.55
@@ -106,6 +106,7 @@ class Catalogue:
 
     def _rebuild(self) -> None:
         self._library = Library(self._layout.frame, len(self.shelf.channels))
+        self._all_channels = np.ones(len(self.shelf.channels), bool)
         self.groups: dict[str, int] = {}
         self.orphans: dict[int, Orphan] = {}
         for slot, entry in enumerate(self.shelf.slots):
@@ -178,7 +179,7 @@ class Catalogue:
                     windows=windows,
                     time=round(aligned_ns, -3),
                     by_channel={channel: value for channel, value in pairs if value},
-                    cc=float(made.mean()),
+                    cc=float(made.sum()) / len(made),
                     channels=len(made),
                 )
                 if isinstance(entry, Group):
@@ -187,11 +188,14 @@ class Catalogue:
     def _shortlist(self, probe: Probe) -> Iterator[tuple[int, Orphan | Group, float]]:
         """The likeliest slots, best first, with the most that each could reach."""
         ranks = self._library.rank(probe, len(self.shelf.slots))
+        order = (-ranks).argsort(kind="stable")
         # Among many waveforms the median tells how high a rank chance gives.
-        chance = _CHANCE * float(np.median(ranks)) if len(ranks) > _MANY else 0
-        low, high = np.multiply(_RANK_SHARES, self.min_channels * self._settings.min_cc)
-        likely = np.flatnonzero(ranks > min(max(chance, low), high))
-        slots = likely[np.argsort(-ranks[likely], kind="stable")][:_SHORTLIST].tolist()
+        usual = ranks.item(order[len(order) // 2]) if len(order) > _MANY else 0
+        link = self.min_channels * self._settings.min_cc
+        least = min(max(_CHANCE * usual, _LOW_RANK * link), _HIGH_RANK * link)
+        slots = [
+            slot for slot in order[:_SHORTLIST].tolist() if ranks.item(slot) > least
+        ]
         entries = [entry for slot in slots if (entry := self.shelf.slots[slot])]
         most_cc = [1.0] * len(slots)
         if len(slots) > 2:
@@ -245,7 +249,7 @@ class Catalogue:
 
     def _trusted(self, entry: Orphan | Group) -> NDArray[np.bool_]:
         if isinstance(entry, Orphan):
-            return np.ones(len(self.shelf.channels), bool)
+            return self._all_channels
         return entry.windows.agreement(self.shelf.channels) >= self.akin_cc
 
     def _print(self, waveform: Waveform, windows: Windows) -> Print:

@@ -92,12 +92,10 @@ class Scanner:
         for one in sought:
             score, count = correlator.correlate(one.template)
             passing = self._thresholds(one.template)[count]
-            for place, cc in zip(
-                *peaks_over(score, passing, one.template.sampling_loss), strict=True
-            ):
-                if low <= (column := float(place) - one.template.first) < high:
+            for place, cc in peaks_over(score, passing, one.template.sampling_loss):
+                if low <= (column := place - one.template.first) < high:
                     time_ns = round(traces.time_of(column), -3)
-                    found.append((one, column, float(cc), time_ns))
+                    found.append((one, column, cc, time_ns))
         for best in best_apart(
             [time_ns + one.reach.arrival_ns for one, _, _, time_ns in found],
             [cc for _, _, cc, _ in found],
