@@ -37,7 +37,7 @@ class Section(BaseModel):
     @classmethod
     def _true_is_not_one(cls, raw: Any, read: ValidatorFunctionWrapHandler) -> Any:
         value = read(raw)
-        if raw is True and value is not True:
+        if raw is True and type(value) in (int, float):
             raise ValueError("this is no switch; give a number")
         return value
 
