@@ -90,12 +90,12 @@ def find_header(
             f"{path}: no header was found; begin the table with a line that names its "
             f"columns: {','.join(needed or columns)}"
         )
-    keys = set(map(title_key, best.titles))
+    present = set(map(title_key, best.titles))
     missing = [
         name
         for name in needed
         if name not in best.places
-        or (columns[name].endswith("!") and title_key(name) not in keys)
+        or (columns[name].endswith("!") and title_key(name) not in present)
     ]
     if missing:
         raise InputError(

@@ -4,20 +4,22 @@ Time has no leap seconds here. A record stamped 23:59:60.x starts at 00:00:00.x 
 next day, and a fraction of 10000 ten-thousandths carries into the next second.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from streamseis.ingest.headers import (
     LONGEST,
     BadRecord,
     Header,
+    Layout,
     Unfinished,
     read_layout,
     stated_length,
 )
 from streamseis.ingest.libmseed import ENCODINGS, unpack
 from streamseis.segment import Segment
-
-__all__ = ["LONGEST", "BadRecord", "Header", "decode", "read_header", "record_length"]
 
 UNSOUND = "the samples fail their integrity check"
 
@@ -36,20 +38,32 @@ def record_length(prefix: bytes, unstated: int = 512) -> int | None:
         return None
 
 
+def layout_of(record: bytes) -> Layout:
+    """Parse a whole record. In version 3, the checksum is verified too."""
+    return read_layout(record, 0, min(len(record), LONGEST))
+
+
 def read_header(record: bytes) -> Header:
-    """The header of a whole record. In version 3, the checksum is verified too."""
-    return read_layout(record, 0, min(len(record), LONGEST)).header
+    """The header of a whole record."""
+    return layout_of(record).header
 
 
-def decode(record: bytes) -> Segment:
-    """The samples of a waveform record."""
-    header, payload, encoding, swap = read_layout(record, 0, min(len(record), LONGEST))
+def samples_of(record: bytes, layout: Layout) -> NDArray[Any]:
+    """The samples of a waveform record that has been parsed."""
+    header, payload, encoding, swap = layout
     if not header.is_waveform:
         raise BadRecord(f"this record of {header.channel} holds no waveform")
     samples = np.empty(header.count, ENCODINGS[encoding].dtype)
     place = payload, header.length - payload, header.count, encoding, swap
     if not unpack(record, [place], samples):
         raise BadRecord(UNSOUND)
+    return samples
+
+
+def decode(record: bytes) -> Segment:
+    """A waveform record as a segment."""
+    layout = layout_of(record)
+    header, samples = layout.header, samples_of(record, layout)
     return Segment(
         header.channel, header.start_ns, header.rate_hz, samples, header.timing_quality
     )

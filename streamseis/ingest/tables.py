@@ -87,7 +87,7 @@ def read_table(
     lines = read_text(path).split("\n")
     header = find_header(path, lines, columns, aliases or {})
     body = list(rows_under(path, lines, header))
-    above = []
+    above: list[list[str]] = []
     while body and len(above) < 2 and _holds_units(body[0][1], header, columns):
         above.append(body.pop(0)[1])
     if not body:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 from streamseis.channels import matches
-from streamseis.ingest.records import BadRecord, Header, decode, read_header
+from streamseis.ingest.records import BadRecord, Header, layout_of, samples_of
 from streamseis.ingest.seedlink.framing import Mark, Packet
 
 Deliver = Callable[[Header, bytes], Awaitable[None]]
@@ -41,13 +41,14 @@ class Intake:
         try:
             if isinstance(packet, Mark):
                 raise BadRecord(packet.value)
-            header = read_header(packet.record)
+            layout = layout_of(packet.record)
+            header = layout.header
             if not header.count:
                 counts.empty_records += 1
             elif not header.is_waveform:
                 counts.text_records += 1
             elif self._selects(header.channel):
-                decode(packet.record)
+                samples_of(packet.record, layout)  # to see that they are sound
                 return header
         except BadRecord:
             counts.bad_records += 1

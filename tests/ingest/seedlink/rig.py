@@ -42,13 +42,17 @@ class Site:
         }
         for channel, held in self.by_channel.items():
             (folder / f"{channel}.mseed").write_bytes(b"".join(held))
+        self._ends_ns = {
+            channel: {record: read_header(record).end_ns for record in held}
+            for channel, held in self.by_channel.items()
+        }
 
     def records(self, *channels, since_ns=0):
         return {
             record
             for channel in channels or self.by_channel
-            for record in self.by_channel[channel]
-            if read_header(record).end_ns > since_ns
+            for record, end_ns in self._ends_ns[channel].items()
+            if end_ns > since_ns
         }
 
 
