@@ -4,12 +4,10 @@ python -m benchmarks.accuracy.arrays [locations] [shots] [modes] [snow] [inversi
 """
 
 import csv
-import os
-import sys
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.running import recordings, run_parts
 from streamseis.cli.commands.image.gathers import read_recordings
 from streamseis.harness.sites.frostquakes import GROUNDS
 from streamseis.ingest.stations import read_site
@@ -65,7 +63,7 @@ def locations(events=40):
 
 
 def shots():
-    folder = Path(os.environ["STREAMSEIS_FIELD_DATA"]) / "masw-wghs"
+    folder = recordings() / "masw-wghs"
     site = read_site(folder / "stations.csv")
     truth = np.loadtxt(folder / "truth_dispersion.csv", delimiter=",", skiprows=1)
     images = {}
@@ -170,6 +168,4 @@ def inversion(seeds=4):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (locations, shots, modes, snow, inversion)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(locations, shots, modes, snow, inversion)

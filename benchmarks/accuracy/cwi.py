@@ -3,10 +3,9 @@
 Run it from the root of a checkout: python -m benchmarks.accuracy.cwi [PART ...]
 """
 
-import sys
-
 import numpy as np
 
+from benchmarks.accuracy.running import heading, run_parts
 from streamseis.harness.sites.glacier import FRONT
 from streamseis.harness.sites.glacier_story import Plan
 from streamseis.models.front import fit_front, front_velocity
@@ -23,9 +22,7 @@ def show(*cells):
 
 
 def head(*titles):
-    print()
-    show(*titles)
-    show(*["---"] * len(titles))
+    heading(" | ".join(titles))
 
 
 def spread(values, digits=1):
@@ -154,8 +151,4 @@ def story():
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (continuous, waves, noise, still, medium, story)}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"there is no part {min(unknown)}; choose from {', '.join(parts)}")
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    run_parts(continuous, waves, noise, still, medium, story)

@@ -5,14 +5,13 @@
 `rutford` needs the recording in the folder that STREAMSEIS_FIELD_DATA names.
 """
 
-import os
-import sys
 import tomllib
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.running import recordings, run_parts
 from streamseis.ingest.archive import read_waveforms
 from streamseis.times import SECOND, from_datetime
 from tests.drive import drive
@@ -67,7 +66,7 @@ def chains():
 
 def rutford():
     """The known family under other settings than those of the validation case."""
-    folder = Path(os.environ["STREAMSEIS_FIELD_DATA"]) / CASE.name
+    folder = recordings() / CASE.name
     segments = [one for path in folder.glob("*.mseed") for one in read_waveforms(path)]
     (expect,) = tomllib.loads((CASE / "case.toml").read_text())["expect"]
     known = np.array([from_datetime(row["time"]) for row in expect["rows"]])
@@ -100,6 +99,4 @@ def rutford():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (weak, chains, rutford)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(weak, chains, rutford)

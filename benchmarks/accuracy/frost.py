@@ -10,10 +10,10 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.running import heading, recordings, run_parts
 from streamseis.methods.scattering import Network
 from streamseis.runner.exploration import explore
 from streamseis.stages.features import Settings
@@ -27,14 +27,10 @@ from tests.stages.frost.scores import replayed, score
 SEEDS = range(6)
 
 
-def heading(columns):
-    print(f"\n| {columns} |\n" + "|---" * (columns.count("|") + 1) + "|")
-
-
 def peer():
     from tests.stages.frost.peer import LAYERS, l2_miss, peer_coefficients, wellington
 
-    _, samples = wellington(Path(os.environ["STREAMSEIS_FIELD_DATA"]))
+    _, samples = wellington(recordings())
     window = samples[:, :60_000]
     heading("pooling | first, worst | first, L2 | second, L2 | dropped paths, L2")
     theirs = peer_coefficients(window, LAYERS, ("mean", "median", "max"))
@@ -106,6 +102,4 @@ def year():
 
 
 if __name__ == "__main__":
-    parts = {"peer": peer, "town": town, "year": year}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(peer, town, year)

@@ -3,14 +3,12 @@
 python -m benchmarks.accuracy.noise [codas] [snow] [recorded]
 """
 
-import os
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from scipy.signal import resample_poly
 
+from benchmarks.accuracy.running import heading, recordings, run_parts
 from streamseis.harness.sites.snow_field import START_NS, Plan, SnowField
 from streamseis.ingest.archive import read_waveforms
 from streamseis.methods.stretch_error import weaver_error
@@ -24,10 +22,6 @@ COLUMNS = "usable | bias, % | rms miss, % | stated error, % | rms of miss / erro
 
 def rms(values):
     return np.sqrt(np.mean(np.square(values)))
-
-
-def heading(columns):
-    print(f"\n| {columns} |\n" + "|---" * (columns.count("|") + 1) + "|")
 
 
 def line(name, share, misses, errors, more=""):
@@ -109,7 +103,7 @@ def snow():
 
 
 def recorded():
-    folder = Path(os.environ["STREAMSEIS_FIELD_DATA"]) / "noise-piton"
+    folder = recordings() / "noise-piton"
     files = [read_waveforms(path) for path in sorted(folder.glob("*.mseed"))]
     day = [
         Segment(p[0].channel, p[0].start_ns, 100.0, np.hstack([s.samples for s in p]))
@@ -146,6 +140,4 @@ def recorded():
 
 
 if __name__ == "__main__":
-    for part in (codas, snow, recorded):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts(codas, snow, recorded)

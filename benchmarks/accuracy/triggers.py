@@ -4,13 +4,11 @@ python -m benchmarks.accuracy.triggers [simulated] [nuisances] [recorded]
 """
 
 import csv
-import os
-import sys
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.running import recordings, run_parts
 from streamseis.harness.sites import frostquakes, glacier_story
 from streamseis.ingest.archive import read_waveforms
 from streamseis.times import MINUTE, SECOND, parse_time
@@ -133,14 +131,13 @@ def bardarbunga(folder):
 
 
 def recorded():
-    if not (root := os.environ.get("STREAMSEIS_FIELD_DATA")):
-        sys.exit("set STREAMSEIS_FIELD_DATA to the folder of the real recordings")
+    root = recordings()
     print("recording, settings, known, found, expected by chance, all events")
     for name, truth in (
         ("ice-rutford-2009", rutford),
         ("swarm-bardarbunga", bardarbunga),
     ):
-        folder = Path(root, name).resolve()
+        folder = root / name
         segments = [s for path in folder.glob("*.mseed") for s in read_waveforms(path)]
         spans_s, configs = truth(folder)
         for config in configs:
@@ -156,6 +153,4 @@ def recorded():
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (simulated, nuisances, recorded)}
-    for chosen in sys.argv[1:] or PARTS:
-        PARTS[chosen]()
+    run_parts(simulated, nuisances, recorded)
