@@ -18,9 +18,12 @@ class Coda:
         self.phases = rng.uniform(0, 2 * np.pi, 300)
         self.decay_s, self.acausal = decay_s, acausal
 
-    def __call__(self, stretch=0.0, shift_s=0.0, lag_s=LAG_S):
-        t = (lag_s - shift_s) * (1 + stretch)
-        waves = np.cos(t[:, None] * self.omega + self.phases).sum(axis=1) / 150**0.5
+    def __call__(self, stretch=0.0, shift_s=0.0):
+        t = (LAG_S - shift_s) * (1 + stretch)
+        # The sum of cos(omega t + phase), with t as a coarse time plus a fine one.
+        coarse = np.exp(1j * (t[::20, None] * self.omega + self.phases))
+        fine = np.exp(1j * (t[:20] - t[0]) * self.omega[:, None])
+        waves = (coarse @ fine).real.ravel()[: len(t)] / 150**0.5
         side = self.acausal + (1 - self.acausal) * (1 + np.tanh(t / 0.03)) / 2
         return waves * side * np.exp(-np.hypot(t, 0.02) / self.decay_s)
 

@@ -5,10 +5,6 @@ from scipy import signal
 from streamseis.methods.wiener import svd_wiener, wiener
 
 
-def scipys(values, size):
-    return signal.wiener(values, size)
-
-
 @pytest.fixture
 def island():
     """A noisy wave among zeros, so that the two ways with edges agree."""
@@ -19,14 +15,14 @@ def island():
 
 def test_the_plain_filter_is_scipys(island):
     np.testing.assert_allclose(
-        wiener(island, (5, 7)), scipys(island, (5, 7)), atol=1e-4
+        wiener(island, (5, 7)), signal.wiener(island, (5, 7)), atol=1e-4
     )
 
 
 def test_the_svd_filter_is_the_published_sum(island):
     u, s, v = np.linalg.svd(island, full_matrices=False)
-    parts = [scipys(s[k] * np.outer(u[:, k], v[k]), (5, 5)) for k in range(3)]
-    expected = scipys(sum(parts), (5, 5))
+    parts = [signal.wiener(s[k] * np.outer(u[:, k], v[k]), (5, 5)) for k in range(3)]
+    expected = signal.wiener(sum(parts), (5, 5))
     np.testing.assert_allclose(svd_wiener(island, (5, 5), 3), expected, atol=1e-3)
 
 

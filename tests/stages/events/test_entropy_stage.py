@@ -42,20 +42,17 @@ def test_channels_of_unlike_noise_come_and_go_without_a_trigger():
     assert outcome.rows("events") == outcome.rows("rejections") == []
 
 
-@pytest.mark.parametrize(
-    "keys",
-    [
+def test_each_limit_can_turn_a_minimum_down():
+    scene = Scene(30).quake(25).put(20, 30, np.nan, 0)
+    assert len(times(scene)) == 1
+    for keys in (
         "max_value = 0.5",
         "min_prominence = 0.5",
         "min_sigmas = 500",
         'width = ["3s", "10s"]',
         "min_stations = 6",
-    ],
-)
-def test_each_limit_can_turn_a_minimum_down(keys):
-    scene = Scene(30).quake(25).put(20, 30, np.nan, 0)
-    assert len(times(scene)) == 1
-    assert times(scene, keys) == []
+    ):
+        assert times(scene, keys) == [], keys
 
 
 def test_a_wide_minimum_must_be_coherent():
