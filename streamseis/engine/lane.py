@@ -7,7 +7,14 @@ from functools import lru_cache
 
 from streamseis.engine.gridding import margin, put_on_grid
 from streamseis.engine.ring import Ring
-from streamseis.engine.streams import Note, Stream, exact_rate, index_at, time_at
+from streamseis.engine.streams import (
+    Note,
+    Stream,
+    exact_rate,
+    index_at,
+    time_at,
+    unaliased_hz,
+)
 from streamseis.errors import InputError
 from streamseis.methods.bandpass import BandPass
 from streamseis.methods.resampling import Resampler
@@ -22,9 +29,7 @@ def _recipe(stream: Stream, rate_hz: float) -> tuple[Stream, Filter | None]:
     """The stream from which another is made, and the filter that makes it."""
     target_hz = stream.rate_hz or rate_hz
     if stream.band_hz:
-        # Keep aliases off the filter's upper skirt as well.
-        top_hz = max(stream.needed_hz, min(1.25 * stream.band_hz[1], 0.4 * target_hz))
-        parent = Stream(rate_hz=target_hz, top_hz=top_hz)
+        parent = Stream(rate_hz=target_hz, top_hz=unaliased_hz(stream, target_hz))
         return parent, BandPass(target_hz, stream.band_hz, stream.order)
     if target_hz != rate_hz:
         rates = exact_rate(rate_hz), exact_rate(target_hz)

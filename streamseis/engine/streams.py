@@ -43,6 +43,12 @@ class Stream:
         return self.top_hz or (self.band_hz[1] if self.band_hz else 0.0)
 
 
+def unaliased_hz(stream: Stream, rate_hz: float) -> float:
+    """How high resampling ahead of a band-pass must be true: up its skirt as well."""
+    assert stream.band_hz
+    return max(stream.needed_hz, min(1.25 * stream.band_hz[1], 0.4 * rate_hz))
+
+
 class Note(NamedTuple):
     """What is known of some raw samples, from one grid number up to another."""
 

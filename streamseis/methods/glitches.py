@@ -43,9 +43,13 @@ def find_spikes(samples: NDArray[np.floating]) -> NDArray[np.intp]:
     size = samples[1:] - samples[:-1]
     np.abs(size, out=size)
     end = len(samples) - SPIKE_REACH
-    limit = size[SPIKE_REACH - 2 : end - 2] + size[SPIKE_REACH + 2 : end + 2]
-    limit *= _SPIKE_RATIO / 2
+    # Few samples exceed so many times the mean of four steps beside them.
+    twos = size[:-1] + size[1:]
+    limit = twos[SPIKE_REACH - 3 : end - 3] + twos[SPIKE_REACH + 1 : end + 1]
+    limit *= 0.99 * _SPIKE_RATIO / 4
     places = np.flatnonzero(size[SPIKE_REACH:end] > limit) + SPIKE_REACH
+    if not len(places):
+        return places
     usual = size[places[:, None] + _AROUND].max(axis=1)
     jump = np.minimum(size[places - 1], size[places])
     across = np.abs(samples[places + 1] - samples[places - 1])

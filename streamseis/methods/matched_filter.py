@@ -18,6 +18,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from streamseis.errors import InputError
+from streamseis.methods.named_rows import places_of
 from streamseis.methods.sliding import inverse_norms, windows_of
 
 #: A block with a window this much weaker than itself is transformed in float64.
@@ -120,7 +121,7 @@ def _rows_among(
     channels: tuple[str, ...], wanted: tuple[str, ...]
 ) -> tuple[NDArray[np.intp], slice | NDArray[np.intp], int]:
     """The rows, with -1 for none; the same as a slice if possible; how many exist."""
-    rows = [channels.index(name) if name in channels else -1 for name in wanted]
+    rows = places_of(wanted, channels)
     array, present = np.array(rows), len(rows) - rows.count(-1)
     if rows[0] >= 0 and rows == [*range(rows[0], rows[0] + len(rows))]:
         return array, slice(rows[0], rows[-1] + 1), present  # a view, and no copy

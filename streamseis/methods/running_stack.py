@@ -5,19 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from streamseis.methods.named_rows import rows_for
+
 #: A stack is the plain mean of this many members; then the older ones fade.
 MEMORY = 40
-
-
-def rows_for(
-    wanted: tuple[str, ...], channels: tuple[str, ...], data: NDArray[np.float32]
-) -> NDArray[np.float32]:
-    """The rows of the wanted channels; NaN for those that the data lack."""
-    if wanted == channels:
-        return data
-    places = {channel: row for row, channel in enumerate(channels)}
-    padded = np.concatenate((data, np.full((1, *data.shape[1:]), np.nan, data.dtype)))
-    return padded[[places.get(channel, -1) for channel in wanted]]
 
 
 @dataclass(frozen=True)

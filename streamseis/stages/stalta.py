@@ -12,12 +12,13 @@ from streamseis.engine.stage import Setup, Stage, Step
 from streamseis.engine.streams import Stream
 from streamseis.errors import SettingError
 from streamseis.methods.coincidence import Span
+from streamseis.methods.named_rows import places_of
 from streamseis.methods.stalta import RunningRatios
 from streamseis.rows import Row
 from streamseis.segment import Extent
 from streamseis.settings.fields import Band, Duration
 from streamseis.site import Site
-from streamseis.stages.events.detector import Counting, Detector, Scores, rows_of
+from streamseis.stages.events.detector import Counting, Detector, Scores
 from streamseis.stages.events.judging import Candidate, Evidence
 from streamseis.stages.events.settings import DetectorSettings, at_most
 from streamseis.times import MINUTE, SECOND, duration, format_duration
@@ -143,7 +144,7 @@ class StaLta(Detector[State, Settings]):
                 channels, RunningRatios.fresh(len(channels), pairs, self._recursive)
             )
             if group.channels != channels:
-                group.ratios.select(rows_of(traces, group.channels))
+                group.ratios.select(places_of(traces.channels, group.channels))
                 group.channels = channels
             state.groups[rate_hz] = group
             ratios = group.ratios.feed(traces.data, pairs, least)

@@ -14,6 +14,7 @@ from streamseis.errors import SettingError
 from streamseis.methods.coincidence import Span
 from streamseis.methods.entropy import permutation_entropy
 from streamseis.methods.event_shape import change_point, stands_out, surprise
+from streamseis.methods.named_rows import places_of
 from streamseis.rows import Row
 from streamseis.segment import Extent
 from streamseis.site import Site
@@ -24,7 +25,6 @@ from streamseis.stages.events.detector import (
     Counting,
     Detector,
     Scores,
-    rows_of,
 )
 from streamseis.stages.events.judging import Candidate, Evidence, extent_m
 from streamseis.stages.events.rows import Event, Reason
@@ -132,7 +132,9 @@ class Entropy(Detector[State, Settings]):
             return last
         _, kept = spacing(self.settings, traces.rate_hz)
         values = np.full((len(traces.channels), kept), np.nan, np.float32)
-        for row, old in enumerate(rows_of(traces, last.channels if last else ())):
+        for row, old in enumerate(
+            places_of(traces.channels, last.channels if last else ())
+        ):
             if last and old >= 0:
                 values[row] = last.values[old]
         return Past(traces.channels, values)

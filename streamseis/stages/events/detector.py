@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from streamseis.channels import matches
 from streamseis.engine.stage import Needs, Samples, Stage, Step
-from streamseis.engine.streams import Stream, Traces, time_at
+from streamseis.engine.streams import Stream, time_at
 from streamseis.errors import SettingError
 from streamseis.methods.coincidence import Coincidence, Pulse, Rule, Span, switchings
 from streamseis.rows import Row
@@ -207,9 +207,3 @@ def _watched_ns(found: Sequence[Scores], rule: Rule) -> int:
         for now in able.T
     )
     return int(moments) * STEP_NS // 10
-
-
-def rows_of(traces: Traces, known: Sequence[str]) -> list[int]:
-    """Where each channel was among those of the last step; -1 for a new one."""
-    places = {name: row for row, name in enumerate(known)}
-    return [places.get(name, -1) for name in traces.channels]

@@ -46,7 +46,7 @@ class Candidate:
     first_channel: str | None = None
 
 
-def samples_in(span_s: float, rate_hz: float) -> int:
+def _window_of(span_s: float, rate_hz: float) -> int:
     """A window that is long enough for a variance."""
     return max(round(span_s * rate_hz), shape.SHORTEST_WINDOW)
 
@@ -91,7 +91,7 @@ class Evidence:
                 return "dropout"
             if shape.is_recovery(traces.data, quiet, until) and not self.coherent(0):
                 return "dropout"
-            window = samples_in(_BLIP_WINDOW_S, traces.rate_hz)
+            window = _window_of(_BLIP_WINDOW_S, traces.rate_hz)
             loud = shape.loudness(traces.data, quiet, window) if shortest_ns else None
             if loud is not None and (span := shape.loud_span(loud, quiet, window)):
                 starts.append(traces.time_of(span[0]))
@@ -107,7 +107,7 @@ class Evidence:
         rises = {}
         for traces in self.groups:
             quiet = traces.column_at(self.quiet_ns)
-            window = samples_in(_RISE_S, traces.rate_hz)
+            window = _window_of(_RISE_S, traces.rate_hz)
             if (loud := shape.loudness(traces.data, quiet, window)) is not None:
                 rises[traces.rate_hz] = rise = shape.growth(loud, quiet, window)
                 if rise.leap >= _SURE_LEAP and rise.windows <= _SURE_WINDOWS:
@@ -115,7 +115,7 @@ class Evidence:
         for traces in self.read(self._stream, self.quiet_ns - CALM_NS, self.quiet_ns):
             if traces.rate_hz in rises:
                 leap, total, _ = rises[traces.rate_hz]
-                total *= shape.unrest(traces.data, samples_in(1, traces.rate_hz))
+                total *= shape.unrest(traces.data, _window_of(1, traces.rate_hz))
                 if leap >= total**share:
                     return True
         return not rises

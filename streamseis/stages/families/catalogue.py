@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.engine.streams import Traces
-from streamseis.methods.running_stack import rows_for
+from streamseis.methods.named_rows import rows_for
 from streamseis.methods.similarity import (
     Library,
     Likeness,

@@ -16,7 +16,7 @@ from streamseis.stages.families.settings import Settings
 from streamseis.stages.families.templates import BEHIND_NS, Templates
 from streamseis.stages.matching.cuts import samples_in, span_of
 from streamseis.stages.matching.given import given_templates
-from streamseis.stages.matching.ledger import Precedence
+from streamseis.stages.matching.precedence import Precedence
 from streamseis.stages.matching.register import MAKES, Books, Register
 from streamseis.stages.matching.rows import Match
 from streamseis.stages.matching.scan import STEP_NS

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from streamseis.methods.running_stack import rows_for
+from streamseis.methods.named_rows import rows_for
 from streamseis.methods.similarity import Frame, window_starts
 
 #: Agreement is the mean cc of about this many recent members.

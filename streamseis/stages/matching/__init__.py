@@ -5,7 +5,7 @@ from typing import Any
 from streamseis.engine.stage import Setup, Stage
 from streamseis.errors import SettingError
 from streamseis.stages.matching.given import given_templates
-from streamseis.stages.matching.ledger import Precedence
+from streamseis.stages.matching.precedence import Precedence
 from streamseis.stages.matching.settings import Settings
 from streamseis.stages.matching.stage import Detections, Matching
 

@@ -1,6 +1,5 @@
 """The user's templates: which samples they are made of."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from streamseis.channels import matches
 from streamseis.engine.stage import Setup
+from streamseis.engine.state import digest
 from streamseis.engine.streams import Stream, Traces
 from streamseis.errors import InputError, SettingError
 from streamseis.methods.matched_filter import Template
@@ -23,7 +23,7 @@ from streamseis.stages.matching.settings import (
     Settings,
     TemplateSettings,
 )
-from streamseis.stages.matching.trace_files import as_stream, joined
+from streamseis.stages.matching.trace_files import as_stream, as_traces
 from streamseis.times import format_time
 
 #: Any shorter window correlates with noise too often to tell anything.
@@ -93,12 +93,12 @@ class Given:
 
     def digest(self) -> str:
         """Of the samples that a file gave."""
-        total = hashlib.sha256()
+        parts = []
         for window in self.windows:
             # Rounded, so that another machine's arithmetic is not another template.
             rough = np.rint(window.samples / np.abs(window.samples).max() * 8) + 0
-            total.update(f"{window.channel} {window.offset}".encode() + rough.tobytes())
-        return total.hexdigest()[:32]
+            parts.append(f"{window.channel} {window.offset}".encode() + rough.tobytes())
+        return digest(b"".join(parts))
 
 
 def stream_of(settings: Settings, setup: Setup) -> Stream:
@@ -132,7 +132,7 @@ def given_templates(settings: Settings, setup: Setup) -> list[Given]:
 def _from_file(given: Given, setup: Setup, stream: Stream) -> Given:
     one = given.settings
     assert one.file
-    held = joined(setup.read_waveforms(one.file))
+    held = as_traces(setup.read_waveforms(one.file))
     traces = [trace for trace in held if given.spans_of(trace.channel)]
     if not traces:
         names = ", ".join(sorted({trace.channel for trace in held})) or "no waveform"

@@ -7,7 +7,7 @@ from typing import Any
 from streamseis.engine.stage import Result, Step
 from streamseis.methods.running_stack import RunningStack
 from streamseis.rows import Withdrawal
-from streamseis.stages.matching.ledger import Ledger, Precedence
+from streamseis.stages.matching.precedence import Precedence, Standing
 from streamseis.stages.matching.rows import (
     Detection,
     FamilySummary,
@@ -65,7 +65,7 @@ class Register:
     def __init__(self, step: Step, books: Books, rule: Precedence) -> None:
         self._step, self._books, self._rule = step, books, rule
         self.records = books.records
-        self._ledger = Ledger(step, books.recent, rule)
+        self._standing = Standing(step, books.recent, rule)
         self._out: list[Result] = []
         self._urgent: set[str] = set()
 
@@ -79,7 +79,7 @@ class Register:
 
     def _displaced_by(self, detection: Detection) -> list[Detection] | None:
         # The summary of a family that has made room is final, and so are its rows.
-        rows = self._ledger.displaced_by(detection)
+        rows = self._standing.displaced_by(detection)
         return rows if all(row.family in self.records for row in rows or ()) else None
 
     def enter(
@@ -91,7 +91,7 @@ class Register:
             return False
         for row in displaced:
             self._take_back(row)
-        self._ledger.add(detection)
+        self._standing.add(detection)
         record = self.records.get(cut.family) or self._open(cut)
         record.stack = record.stack.plus(cut.channels, cut.waveforms)
         self._books.unstored.add(record.name)
@@ -124,11 +124,11 @@ class Register:
         rows = self._rows_of(record)
         moved = [replace(row, family=into, time=row.time + shift_ns) for row in rows]
         # Where the two were timed differently, both may hold a row for one event.
-        moved = [row for row in moved if not self._ledger.has_twin(row)]
+        moved = [row for row in moved if not self._standing.has_twin(row)]
         for row in rows:
-            self._ledger.remove(row)
+            self._standing.remove(row)
         for row in moved:
-            self._ledger.add(row)
+            self._standing.add(row)
         self._count(self.records[into], [row.time for row in moved])
         self._urgent.add(into)
         emptied = replace(record, members=0, first=None, last=None, template=False)
@@ -151,7 +151,7 @@ class Register:
 
     def close(self) -> Iterator[Result]:
         step, books = self._step, self._books
-        yield from self._ledger.close()
+        yield from self._standing.close()
         yield from self._out
         summaries = self._urgent
         if step.final or step.end_ns % _SUMMARY_NS == 0:
@@ -189,10 +189,10 @@ class Register:
     def _rows_of(self, record: Record) -> list[Detection]:
         if record.first is None or record.last is None:
             return []
-        return self._ledger.between(record.first, record.last + 1, family=record.name)
+        return self._standing.between(record.first, record.last + 1, family=record.name)
 
     def _take_back(self, row: Detection) -> None:
-        self._ledger.remove(row)
+        self._standing.remove(row)
         record = self.records[row.family]
         record.members -= 1
         self._books.changed.add(record.name)

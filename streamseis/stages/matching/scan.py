@@ -10,7 +10,7 @@ from streamseis.engine.stage import Step
 from streamseis.engine.streams import Stream, Traces
 from streamseis.methods.match_peaks import best_apart, peaks_over, thresholds
 from streamseis.methods.matched_filter import Correlator, Template
-from streamseis.methods.running_stack import rows_for
+from streamseis.methods.named_rows import rows_for
 from streamseis.methods.subsample import TAPS, cut_at
 from streamseis.stages.matching.cuts import column_of, read_around, samples_in, span_of
 from streamseis.stages.matching.rows import Detection
@@ -57,7 +57,7 @@ class Scanner:
         """The matches with times in a span, in order.
 
         A match on the span's very start is found from both sides of it, so that
-        rounding cannot lose it; the ledger refuses the second.
+        rounding cannot lose it; the register refuses the second.
         """
         piece_ns = max(span_of(_LAGS_AT_ONCE, self.stream), 2 * STEP_NS)
         for start_ns in range(*span_ns, piece_ns) if sought else ():

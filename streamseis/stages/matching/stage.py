@@ -17,7 +17,7 @@ from streamseis.stages.matching.cuts import (
     stream_for_coda,
 )
 from streamseis.stages.matching.given import Given, Window, stream_of, template_of
-from streamseis.stages.matching.ledger import Precedence
+from streamseis.stages.matching.precedence import Precedence
 from streamseis.stages.matching.register import MAKES, Books, Register
 from streamseis.stages.matching.rows import Match
 from streamseis.stages.matching.scan import STEP_NS, Scanner, Sought

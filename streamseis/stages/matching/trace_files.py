@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseis.engine.rates import nominal_rate
-from streamseis.engine.streams import Stream, exact_rate
+from streamseis.engine.streams import Stream, exact_rate, unaliased_hz
 from streamseis.errors import InputError
 from streamseis.methods.bandpass import band_pass
 from streamseis.methods.resampling import Resampler
@@ -16,7 +16,7 @@ from streamseis.segment import Segment
 from streamseis.times import SECOND
 
 
-def joined(segments: Sequence[Segment]) -> list[Segment]:
+def as_traces(segments: Sequence[Segment]) -> list[Segment]:
     """Records joined into traces, where one follows another within half a sample."""
     runs: list[list[Segment]] = []
     for segment in sorted(segments, key=lambda s: (s.channel, s.start_ns)):
@@ -64,7 +64,7 @@ def as_stream(
     if rate_hz == stream.rate_hz:
         samples = _padded(samples, low, high)
     else:
-        top_hz = max(high_hz, min(1.25 * high_hz, 0.4 * stream.rate_hz))
+        top_hz = unaliased_hz(stream, stream.rate_hz)
         resample = Resampler(exact_rate(rate_hz), exact_rate(stream.rate_hz), top_hz)
         # Both grids must meet at the first output, so go back whole periods.
         ratio = exact_rate(stream.rate_hz) / exact_rate(rate_hz)

@@ -1,4 +1,4 @@
-"""Keeps `detections` at one row per occurrence."""
+"""Which of rival detections stands, so that an occurrence has one row."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -52,7 +52,7 @@ class Precedence:
         return (1, 0) if row.method == "clustering" else (0, row.cc)
 
 
-class Ledger:
+class Standing:
     """The table as it stands during one step, with that step's changes."""
 
     def __init__(self, step: Step, recent: list[Detection], rule: Precedence) -> None:
