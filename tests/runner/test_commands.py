@@ -15,6 +15,7 @@ import pytest
 
 from streamseis.harness.sites.folder import pack_records
 from streamseis.ingest.archive import read_waveforms
+from tests.cli.in_process import command  # noqa: F401
 from tests.contract.rig import differences
 from tests.runner.live import Watched, live_text, served, started
 from tests.runner.small import CONFIG, at
@@ -126,13 +127,13 @@ def test_a_reference_outside_the_data_fails_with_the_reason(data, store, cli):
     )
 
 
-def test_export_gives_the_same_rows_as_csv_and_json(clean, cli):
-    rows = list(csv.DictReader(io.StringIO(cli("export", clean, "dvv").stdout)))
-    objects = json.loads(cli("export", clean, "dvv", "--format", "json").stdout)
+def test_export_gives_the_same_rows_as_csv_and_json(clean, command):  # noqa: F811
+    rows = list(csv.DictReader(io.StringIO(command("export", clean, "dvv").out)))
+    objects = json.loads(command("export", clean, "dvv", "--format", "json").out)
     assert len(rows) == 27 and rows == sorted(rows, key=lambda row: row["time"])
     assert [float(row["cc"]) for row in rows] == [one["cc"] for one in objects]
-    assert "did you mean dvv?" in cli("export", clean, "dvvv", status=2).stderr
-    assert "holds no store" in cli("export", clean.parent, "dvv", status=2).stderr
+    assert "did you mean dvv?" in command("export", clean, "dvvv", status=2).err
+    assert "holds no store" in command("export", clean.parent, "dvv", status=2).err
 
 
 def test_help_loads_no_numerics():

@@ -1,6 +1,7 @@
 """The daemon over real sockets: whatever the link does, it ends equal to a replay."""
 
 import threading
+import time
 
 import pytest
 
@@ -14,7 +15,7 @@ from streamseis.store.reader import Reader
 from streamseis.times import DAY, HOUR, parse_time
 from tests.contract.rig import differences
 from tests.runner import small
-from tests.runner.live import daemon, live_text, run_until
+from tests.runner.live import Watched, daemon, live_text, run_until
 from tests.runner.small import CONFIG, at, play
 from tests.servers import free_port, wait_until
 
@@ -108,10 +109,14 @@ def test_mistimed_records_are_set_aside(data, clean, store, caplog):
 def test_a_stalled_stage_shows_as_lag_and_loses_nothing(
     data, clean, store, monkeypatch
 ):
-    step, go_on = Summary.step, threading.Semaphore(0)
+    step, go_on = Summary.step, threading.Event()
+    lags_s = []
 
     def stalled(self, one):
-        assert one.end_ns > at(2) or go_on.acquire(timeout=90)
+        if one.end_ns <= at(2):
+            assert go_on.wait(90)
+            lags_s.append(Watched(store).progress()["lag_s"])
+            time.sleep(0.15)  # longer than a round
         return step(self, one)
 
     monkeypatch.setattr(Summary, "step", stalled)
@@ -121,13 +126,10 @@ def test_a_stalled_stage_shows_as_lag_and_loses_nothing(
                 lambda: archived(store) == size_of(data.iterdir()), "the archive"
             )
             assert watched.rows("health") == []
-            for _ in range(3):
-                go_on.release()
-                threading.Event().wait(0.3)
-            wait_until(lambda: watched.progress()["lag_s"] > 3 * 3600, "the lag")
-            go_on.release(1000)
+            go_on.set()
             watched.wait_for_clock(at(5.9))
         run_until(live_text(server.port), store, at(6))
+    assert max(lags_s) > 3 * 3600
     assert differences(clean, store) == []
 
 

@@ -13,6 +13,7 @@ from streamseis.store.database import FILE_NAME
 from streamseis.store.folder import locked
 from streamseis.store.reader import Reader
 from streamseis.times import DAY, parse_time
+from tests.cli.in_process import command  # noqa: F401
 from tests.contract.rig import differences
 from tests.drive import stored_rows
 from tests.runner import small
@@ -161,10 +162,10 @@ def test_mistimed_records_are_set_aside_and_named(data, clean, store, tmp_path):
 
 
 @pytest.mark.fault(6)
-def test_times_are_exact_in_every_output(clean, cli):
+def test_times_are_exact_in_every_output(clean, command):  # noqa: F811
     wanted = [f"2025-01-01T0{n // 2}:{n % 2 * 3}0:00Z" for n in range(12)]
     for kind in ("csv", "json"):
-        text = cli("export", clean, "health", "--format", kind).stdout
+        text = command("export", clean, "health", "--format", kind).out
         assert [text.count(time) for time in wanted] == [3] * 12
 
 
