@@ -55,6 +55,15 @@ def band_label(low_hz: float, high_hz: float) -> str:
     return "-".join(f"{hz:g}" for hz in edges) + " Hz"
 
 
+def percent(value: float, error: float, places: int) -> str:
+    """A change with its error, which no line break parts.
+
+    >>> percent(-0.004, 0.21, 2).split()
+    ['+0.00', '±', '0.21', '%']
+    """
+    return f"{value:+z.{places}f} ± {error:.{places}f} %".replace(" ", "\xa0")
+
+
 def counted(count: int, one: str, many: str = "") -> str:
     """
     >>> counted(1, "pair"), counted(1200, "family", "families")

@@ -1,6 +1,7 @@
 """The dashboard in a real terminal, and at any size."""
 
 import re
+import shutil
 import time
 from dataclasses import replace
 
@@ -8,13 +9,14 @@ import pytest
 
 from streamseis.harness.server import Server
 from streamseis.stages.alerts import Alert
+from streamseis.stages.dispersion.rows import RidgeChange
 from streamseis.store.outside import put_rows
 from streamseis.store.reader import Reader
 from streamseis.times import SECOND
 from streamseis.ui.dashboard.screen import Choice, compose
 from tests.drive import drive
 from tests.engine.toys import T0, noise
-from tests.runner import everything, small
+from tests.runner import small
 from tests.runner.live import daemon, live_text
 from tests.servers import free_port, wait_until
 from tests.ui.tmux import terminal
@@ -33,13 +35,6 @@ def hundred():
     )
     put_rows(outcome.store, "test", [alert])
     return outcome
-
-
-@pytest.fixture(scope="module")
-def glacier(tmp_path_factory):
-    site = tmp_path_factory.mktemp("glacier") / "site"
-    small.play(site / "data", site / "store", everything.simulate(site, 5))
-    return site / "store"
 
 
 @pytest.mark.parametrize("size", SIZES)
@@ -119,7 +114,35 @@ def test_the_numbers_shown_are_those_in_the_store(glacier, cli):
     with Reader(glacier) as reader:
         rows = reader.latest("displacement")
         counts = reader.tally("detections", "family")
+    rows = [row for row in rows if row["displacement_m"] is not None]
     assert rows
-    for row in (row for row in rows if row["displacement_m"] is not None):
+    for row in rows:
         shown = next(one for one in text.splitlines() if one.startswith(row["family"]))
         assert f"{counts[row['family']]}x {row['displacement_m']:4.1f}" in shown
+
+
+def test_a_flagged_ridge_change_gives_way_to_the_last_usable_one(glacier, tmp_path):
+    store = shutil.copytree(glacier, tmp_path / "store")
+    with Reader(store) as reader:
+        end_ns = reader.fact("progress")["clock_ns"]
+    rows = [
+        RidgeChange(
+            time=end_ns - ago_s * SECOND,
+            fmin_hz=low,
+            fmax_hz=125,
+            change_percent=change,
+            error_percent=0.5,
+            quality=quality,
+        )
+        for ago_s, low, change, quality in (
+            (60, 80, -3, "ok"),
+            (5, 80, 40, "assumed_inline"),
+            (5, 90, 40, "assumed_inline"),
+        )
+    ]
+    put_rows(store, "test", rows)
+    with Reader(store) as reader:
+        frame = compose(reader, Choice(6), (80, 24), True, time.time_ns())
+    text = "\n".join(line.plain for line in frame.lines)
+    assert re.search("ridge 80-125 Hz .* -3.0±0.5% 60 s ago", text)
+    assert re.search("ridge 90-125 Hz +none usable", text)

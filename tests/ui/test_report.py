@@ -11,13 +11,9 @@ import numpy as np
 import pytest
 
 from streamseis import __version__
-from streamseis.cli.commands.explore import explore
 from streamseis.cli.layer_files import read_ground
-from streamseis.harness.sites.glacier_story import START_NS
 from streamseis.store.reader import Reader
-from streamseis.store.series import set_series
-from streamseis.times import SECOND, format_time, parse_time
-from tests.runner import everything, small
+from streamseis.times import format_time, parse_time
 from tests.servers import program
 from tests.ui.report_page import report
 
@@ -35,21 +31,11 @@ _INSPECTOR = """<iframe src="report.html" width="420"></iframe><pre></pre>
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    site = tmp_path_factory.mktemp("glacier") / "site"
-    small.play(site / "data", site / "store", everything.simulate(site, 5))
-    warming = {START_NS + n * 10 * SECOND: n / 10 for n in range(31)}
-    set_series(site / "store", {"air_temperature": warming})
-    explore(site / "store", components=3, clusters=3)
-    return site / "store"
-
-
-@pytest.fixture(scope="module")
-def page(store):
+def page(glacier):
     with pytest.MonkeyPatch.context() as patch:
         # The three stations would take the same path, at three times the cost.
         patch.setattr("streamseis.ui.report.sections.features._MOST_STATIONS", 1)
-        return report(store, layers=read_ground(store.parent / "ground.csv"))
+        return report(glacier, layers=read_ground(glacier.parent / "ground.csv"))
 
 
 def stored(store, table, **equal):
@@ -92,7 +78,7 @@ def test_the_page_needs_nothing_else(page):
         ("coda", "coda", {"family": "mean"}),
     ],
 )
-def test_downloads_hold_the_stored_rows(page, store, name, table, equal):
+def test_downloads_hold_the_stored_rows(page, glacier, name, table, equal):
     def plain(text):
         try:
             return float(text)
@@ -100,15 +86,17 @@ def test_downloads_hold_the_stored_rows(page, store, name, table, equal):
             return text or None
 
     columns = list(page.rows(name)[0])
-    rows = [r | {"time": format_time(r["time"])} for r in stored(store, table, **equal)]
+    rows = [
+        r | {"time": format_time(r["time"])} for r in stored(glacier, table, **equal)
+    ]
     assert Counter(
         tuple(map(plain, row.values())) for row in page.rows(name)
     ) == Counter(tuple(row[column] for column in columns) for row in rows)
 
 
-def test_the_timeline_counts_every_detection_in_its_bin(page, store):
+def test_the_timeline_counts_every_detection_in_its_bin(page, glacier):
     starts = [parse_time(row["time"]) for row in page.rows("family_timeline")]
-    detections = stored(store, "detections")
+    detections = stored(glacier, "detections")
     assert len(detections) > 20
     for family in {row["family"] for row in detections}:
         times = [row["time"] for row in detections if row["family"] == family]
@@ -117,14 +105,14 @@ def test_the_timeline_counts_every_detection_in_its_bin(page, store):
         assert page.column("family_timeline", family).tolist() == expected.tolist()
 
 
-def test_stacks_and_correlograms_are_the_stored_waveforms(page, store):
+def test_stacks_and_correlograms_are_the_stored_waveforms(page, glacier):
     row = page.rows("stacks")[0]
-    (stack,) = stored(store, "stacks", family=row["family"])
+    (stack,) = stored(glacier, "stacks", family=row["family"])
     trace = stack["waveforms"][stack["channels"].split(",").index(row["channel"])]
     assert np.array(json.loads(row["counts"]), float) == pytest.approx(
         trace, rel=1e-3, nan_ok=True
     )
-    first = stored(store, "correlations")[0]
+    first = stored(glacier, "correlations")[0]
     time, *cells = page.rows("correlogram_1")[0].values()
     assert time == format_time(first["time"])
     waveform = first["waveform"]

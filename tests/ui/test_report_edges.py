@@ -1,6 +1,7 @@
 """The report with planted rows, odd text, changes, bad options and no data."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from streamseis.models.front import front_velocity
 from streamseis.stages.alerts import Alert
 from streamseis.stages.cwi.rows import Displacement
 from streamseis.stages.dispersion.rows import MeanImage, RidgeChange
+from streamseis.stages.dvv.rows import VelocityChange
 from streamseis.stages.events.rows import Event
 from streamseis.stages.matching.rows import Detection
 from streamseis.store.outside import put_rows
@@ -58,6 +60,36 @@ def test_only_stages_that_ran_appear_and_a_gap_is_counted(store):
     assert (
         page.column("coverage", "XX.A..BHZ").tolist() == [1] * 18 + [0] * 6 + [1] * 12
     )
+
+
+def test_an_outage_counts_in_full_after_health_has_given_up(tmp_path):
+    data, store = small.write(tmp_path / "data", [0, 7], "A"), tmp_path / "store"
+    small.play(data, store, "[health]\nforget_after = '1h'")
+    assert "1 channel recorded 25.0% of the time" in report(store).text
+    # No window starts in the last five minutes of this span, and that is no outage.
+    assert (
+        "recorded 100.0%" in report(store, start_ns=at(7 + 1 / 12), end_ns=at(7.5)).text
+    )
+
+
+def test_the_summary_of_dvv_has_errors_and_names_a_band_without_a_value(store):
+    rows = [
+        VelocityChange(
+            time=at(1),
+            pair=pair,
+            fmin_hz=low,
+            fmax_hz=low + 4,
+            dvv_percent=value,
+            error_percent=abs(value) / 10,
+            coverage=1,
+            quality="ok" if low == 10 else "low_cc",
+        )
+        for pair, value in (("A-B", -1), ("A-C", -2), ("B-C", -9))
+        for low in (10, 14)
+    ]
+    put_rows(store, "test", rows)
+    words = "3 pairs): -2.00 ± 0.20 % at 10 to 14 Hz, none usable at 14 to 18 Hz."
+    assert words in report(store).text
 
 
 def test_text_from_the_store_is_only_text_and_secrets_stay_out(store):
@@ -119,7 +151,7 @@ def test_an_image_comes_with_its_ridge_and_a_models_modes(command, store):  # no
         quality="ok",
     )
     mean = MeanImage.of(image, time=at(1), events=3, since=at(1), quality="ok")
-    put_rows(store, "test", [mean, change])
+    put_rows(store, "test", [mean, change, replace(change, time=at(2), fmin_hz=15)])
     layers, out = store / "layers.csv", store / "page.html"
     layers.write_text(
         "thickness_m,vp_m_s,vs_m_s,density_kg_m3\ninf,866.0254,500,2000\n"
@@ -131,7 +163,10 @@ def test_an_image_comes_with_its_ridge_and_a_models_modes(command, store):  # no
     assert page.column("modes", "velocity_m_s") == pytest.approx([459.7] * 30, abs=0.1)
     cells = page.column("coherence_percent", "12 Hz")
     assert cells.tolist() == mean.coherence_percent[2].tolist()
-    assert "ridge: -3.0 ± 1.0 % at 10 to 20 Hz" in page.text
+    assert (
+        "ridge, at 2025-01-01 02:00: -3.0 ± 1.0 % at 10 to 20 Hz (older: 2025-01-01 "
+        "01:00), -3.0 ± 1.0 % at 15 to 20 Hz."
+    ) in page.text
 
 
 def test_much_is_thinned_with_a_word_and_keeps_its_totals(store):

@@ -113,8 +113,10 @@ class Canvas:
         labels = [f"{label:.{LABEL - 1}}", *[""] * (height - 1)]
         if height > 1 and any(value is not None for value in values):
             for row, limit in ((0, scale[1]), (-1, scale[0])):
-                if (room := LABEL - 1 - len(labels[row])) > len(number(limit)):
-                    labels[row] += number(limit).rjust(room)
+                # Without its tick, a limit would read as the label's value.
+                mark = number(limit) + ("┤" if self.unicode else "|")
+                if (room := LABEL - len(labels[row])) > len(mark):
+                    labels[row] += mark.rjust(room)
         tails = [*tail, *[""] * height]
         return [
             line(labels[n].ljust(LABEL), (row, style), " ", tails[n])

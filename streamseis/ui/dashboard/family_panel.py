@@ -29,7 +29,7 @@ def _distance(canvas: Canvas, row: Values) -> str:
 
 
 def _rate(canvas: Canvas, row: Values) -> str:
-    if row["rate_m_per_day"] is None:
+    if row["rate_m_per_day"] is None or row["quality"] == "still":
         return ""
     rate, error = row["rate_m_per_day"], row["rate_error_m_per_day"]
     return f"{canvas.measured(number(rate, '+'), number(error))} m/day"
@@ -47,7 +47,7 @@ def families(canvas: Canvas) -> Panel | None:
     moved = {n: row for n, row in _last_measured(canvas.reader).items() if n in known}
     far = {n: r["displacement_m"] for n, r in moved.items() if r["quality"] == "ok"}
     names = sorted(known, key=lambda n: (-far.get(n, 0), -totals.get(n, 0), n))[:_MOST]
-    gist = f"{len(known)}, {len(active)} active" if known else "none yet"
+    gist = f"{len(active)} of {len(known)} active" if known else "none yet"
     if far:
         name = max(far, key=far.__getitem__)
         when = canvas.ago(moved[name]["time"])
@@ -67,7 +67,8 @@ def families(canvas: Canvas) -> Panel | None:
             lines += canvas.counts(name, active.get(name, ()), tail)
             if name in drawn:
                 track, rate = tracks.get((name,), ()), [_rate(canvas, moved[name])]
-                lines += canvas.strip("  moved, m", track, scale, rate, height, "red")
+                label = "  scale, m" if height > 1 else "  displacement"
+                lines += canvas.strip(label, track, scale, rate, height, "red")
         return waits + lines + [canvas.axis()] * (0 < len(lines) < room)
 
     least = len(waits) + min(len(names), 4) + min(len(far), 2)

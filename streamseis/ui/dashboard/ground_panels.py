@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from statistics import median
+from typing import NamedTuple
 
 from rich.text import Text
 
+from streamseis.store.reader import Values
 from streamseis.ui.dashboard.canvas import Canvas, Panel, share
 from streamseis.ui.dashboard.plots import Series, limits
 from streamseis.ui.short_forms import band_label, minute, number
@@ -53,7 +55,7 @@ def dvv(canvas: Canvas) -> Panel | None:
                     for name in ("dvv_percent", "error_percent", "cc")
                 )
                 count = f"{len(usable)}/{len(newest)}"
-                words = canvas.measured(f"{value:+.2f}", f"{error:.2f}")
+                words = canvas.measured(f"{value:+z.2f}", f"{error:.2f}")
                 tail = [f"{words} {count:>7} ok", f"cc {cc:.2f}"]
             label = f"{band[0]:g}-{band[1]:g} Hz"
             lines += canvas.strip(
@@ -63,7 +65,28 @@ def dvv(canvas: Canvas) -> Panel | None:
         return waits + lines + [axis] * (0 < len(lines) < rows - len(waits))
 
     least = len(waits) + len(latest) + bool(latest)
-    return Panel("dv/v", gist, least, len(waits) + 5 * len(latest) + bool(latest), draw)
+    return Panel("dv/v", gist, least, len(waits) + 8 * len(latest) + bool(latest), draw)
+
+
+class _Strip(NamedTuple):
+    label: str
+    table: str
+    column: str
+    key: Values
+    #: The station or sensor.
+    owner: str
+    last: float | None
+
+
+def _feature(row: Values, name: str) -> _Strip:
+    key = {"station": row["station"], "model": row["model"]}
+    return _Strip(name, "features", name, key, row["station"], row[name])
+
+
+def _ratio(row: Values) -> _Strip:
+    label = f"H/V {band_label(row['fmin_hz'], row['fmax_hz'])}"
+    key = {name: row[name] for name in ("sensor", *_BAND)}
+    return _Strip(label, "hv_ratio", "ratio", key, row["sensor"], row["ratio"])
 
 
 def features(canvas: Canvas) -> Panel | None:
@@ -77,40 +100,23 @@ def features(canvas: Canvas) -> Panel | None:
         + (f"in cluster {row['cluster']}" if row["cluster"] else f"({row['quality']})")
         for row in latest
     )
-    # A label, a table, a column, the key of the series, and its last value.
+    ratios = sorted(reader.latest("hv_ratio"), key=lambda row: -row["fmin_hz"])
+    # Where few rows fit, they go to what the alerts of the preset watch.
     strips = [
-        (
-            name,
-            "features",
-            name,
-            {"station": row["station"], "model": row["model"]},
-            value,
-        )
-        for row in latest
-        for name, value in row.items()
-        if name == "novelty" or name.startswith("ic")
-    ] + [
-        (
-            f"H/V {band_label(row['fmin_hz'], row['fmax_hz'])}",
-            "hv_ratio",
-            "ratio",
-            {name: row[name] for name in ("sensor", *_BAND)},
-            row["ratio"],
-        )
-        for row in reader.latest("hv_ratio")
+        *(_feature(row, "novelty") for row in latest),
+        *map(_ratio, ratios),
+        *(_feature(row, name) for row in latest for name in row if name[:2] == "ic"),
     ]
-    owners = [next(iter(key.values())) for *_, key, _ in strips]
-    several = len({".".join(owner.split(".")[:2]) for owner in owners}) > 1
+    several = len({".".join(one.owner.split(".")[:2]) for one in strips}) > 1
 
     def draw(rows: int) -> list[Text]:
         lines, height = [], share(rows - len(waits), len(strips))
-        for (label, table, column, key, last), owner in zip(
-            strips, owners, strict=True
-        ):
-            values = canvas.series(table, column, quality="ok", **key).get((), ())
-            tail = [f"{number(last):>7} {owner * several}"]
+        for one in strips:
+            found = canvas.series(one.table, one.column, quality="ok", **one.key)
+            values = found.get((), ())
+            tail = [f"{number(one.last):>7} {one.owner * several}"]
             lines += canvas.strip(
-                label, values, limits(values), tail, height, "magenta"
+                one.label, values, limits(values), tail, height, "magenta"
             )
         return waits + lines + [canvas.axis()] * (0 < len(lines) < rows - len(waits))
 

@@ -49,4 +49,5 @@ def draw_locations(
             label = ""
     axes.set(xlabel="east (m)", ylabel="north (m)")
     axes.set_aspect("equal", adjustable="datalim")
-    axes.legend(fontsize="small")
+    # Within the map, its marks would pass for sources.
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, fontsize="small")

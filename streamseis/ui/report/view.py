@@ -163,17 +163,28 @@ class View:
 
     @cached_property
     def coverage(self) -> tuple[range, Grid]:
-        """The mean coverage of each channel, by bin."""
+        """The mean coverage of each channel, by bin; NaN where no window was due.
+
+        `health` gives up on a channel that stays silent, so a missing row is no data.
+        """
         window_ns = self.step_ns("health", self.length_ns("health", "window", SECOND))
         edges = self.edges(400, window_ns)
-        return edges, self.grid("health", "coverage", "avg", edges, "channel")
+        grid = self.grid("health", "coverage", "avg", edges, "channel")
+        if grid:
+            first_ns = next(self.reader.rows("health"))["time"]
+            last_ns = min(*self.reader.last_times("health", 1), edges.stop - 1)
+            starts_ns = np.array([ceil_to(edge, window_ns) for edge in edges])
+            due = (first_ns <= starts_ns) & (starts_ns <= last_ns)
+            for row in grid.values():
+                row[due & np.isnan(row)] = 0
+        return edges, grid
 
     @cached_property
     def outages_ns(self) -> list[list[int]]:
         """The spans in which no channel recorded anything."""
         edges, grid = self.coverage
-        cells = np.array([*grid.values()]).reshape(-1, len(edges))
-        judged = np.flatnonzero(np.isfinite(cells).any(axis=0))
-        dark = (np.nansum(cells, axis=0) == 0)[: judged[-1] + 1 if len(judged) else 0]
+        if not grid:
+            return []
+        dark = np.sum([*grid.values()], axis=0) == 0
         ends = np.flatnonzero(np.diff(dark, prepend=False, append=False))
         return (edges.start + edges.step * ends).reshape(-1, 2).tolist()

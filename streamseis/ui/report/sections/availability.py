@@ -20,8 +20,7 @@ def fill(view: View, section: Section) -> None:
     edges, grid = view.coverage
     if not grid:
         return
-    judged = np.isfinite([*grid.values()]).any(axis=0)
-    shares = {name: np.nan_to_num(row)[judged].mean() for (name,), row in grid.items()}
+    shares = {name: np.nanmean(row) for (name,), row in grid.items()}
     worst = sorted(shares, key=lambda name: (shares[name], name))
     names, sheet = sorted(worst[:_MOST_CHANNELS]), Sheet(view)
     cells = np.array([grid[name,] for name in names])

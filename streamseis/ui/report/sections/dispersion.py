@@ -8,7 +8,7 @@ from streamseis.methods.dispersion_image import image_of_row
 from streamseis.methods.ridge import trace_ridge
 from streamseis.models.modes import rayleigh_modes
 from streamseis.store.reader import Values
-from streamseis.times import format_time
+from streamseis.times import HOUR, LATEST, format_time
 from streamseis.ui.figures.dispersion import draw_dispersion
 from streamseis.ui.report.curve import notes_on, numbers_of, read_curves
 from streamseis.ui.report.look import blank, png_of
@@ -17,7 +17,7 @@ from streamseis.ui.report.sections import imported
 from streamseis.ui.report.sections.velocity import band_name, band_of
 from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
-from streamseis.ui.short_forms import counted, minute, moment
+from streamseis.ui.short_forms import counted, minute, percent
 
 _MOST_BANDS = 6
 
@@ -79,9 +79,10 @@ def _image(view: View, title: str, row: Values) -> Figure:
         title += f" (flagged {row['quality']})"
     draw_dispersion(figure.add_subplot(), image, ridge, modes)
     if "events" in row:
+        until_ns = min(row["time"] + HOUR, view.condition.clock_ns or LATEST)
         what = (
-            f"The mean of {counted(row['events'], 'event')}, from "
-            f"{moment(row['since'])} to the hour from {minute(row['time'])}"
+            f"The mean of {counted(row['events'], 'event')} between "
+            f"{minute(row['since'])} and {minute(until_ns)}"
         )
     else:
         what = f"The event of {format_time(row['time'])}"
@@ -101,12 +102,17 @@ def _change(view: View, section: Section) -> Figure:
     )
     notes = notes_on("ridge_change", curves)
     if lasts := [(c.key, c.rows[c.good][-1]) for c in curves if c.good.any()]:
+        newest_ns = int(max(row["time"] for _, row in lasts))
         changes = (
-            f"{row['change_percent']:+.1f} ± {row['error_percent']:.1f}"
-            f"\N{NO-BREAK SPACE}% at {band_name(band_of(key))}"
+            f"{percent(row['change_percent'], row['error_percent'], 1)} at "
+            + band_name(band_of(key))
+            + f" (older: {minute(int(row['time']))})" * bool(row["time"] < newest_ns)
             for key, row in lasts
         )
-        section.headline = f"Last usable change of the ridge: {', '.join(changes)}."
+        section.headline = (
+            f"Last usable change of the ridge, at {minute(newest_ns)}: "
+            f"{', '.join(changes)}."
+        )
     for curve in curves:
         band = band_name(band_of(curve.key))
         if np.isfinite(curve["change_percent"]).any() or curve is curves[-1]:

@@ -28,8 +28,12 @@ def _rates(view: View, section: Section) -> Figure:
     caption = ""
     if view.has("event_rates"):
         rates = read_curve(view, "event_rates", {}, _RATES)
+        step_ns = view.step_ns(
+            "event_rates", view.length_ns("events", "rate_window", 1)
+        )
         section.headline = (
-            f"{counted(int(rates['events'].sum()), 'event')} counted, "
+            f"{counted(int(rates['events'].sum()), 'event')} in "
+            f"{counted(rates.stored, 'window')} of {roughly(step_ns)}, and "
             f"{counted(int(rates['rejected'].sum()), 'trigger')} rejected."
         )
         if len(measured := rates.rows[rates.good]) > 1:
@@ -39,9 +43,6 @@ def _rates(view: View, section: Section) -> Figure:
                 f"({minute(int(peak['time']))}); it was last "
                 f"{measured['events_per_hour'][-1]:,.0f}."
             )
-        step_ns = view.step_ns(
-            "event_rates", view.length_ns("events", "rate_window", 1)
-        )
         rates = rates.thinned(_MOST_RATES)
         axes = sheet.panel("event_rates", "events per hour", "rate", 1.6)
         days, good = rates["time"] / DAY, rates.good
@@ -67,7 +68,7 @@ def _rates(view: View, section: Section) -> Figure:
             "several detectors saw counts once. "
         )
     else:
-        section.remarks.append("No window of the event rate has ended yet.")
+        section.remarks.append("No finished window of the rate starts in this span.")
     columns, usable = ["amplitude_counts", "duration_s"], ("ok", "truncated")
     sizes = read_curves(
         view, "events", view.keys("events"), columns, usable=usable, gap=0

@@ -89,7 +89,8 @@ def _displacement(view: View, curves: Sequence[Curve], families: int) -> Figure:
         still = curve.rows[curve["quality"] == "still"]
         if dotted:
             hollow: Values = {"c": colour, "mfc": "w", "ms": 3.5, "mew": 0.7}
-            upper.plot(still["time"] / DAY, still[_COLUMNS[0]], "o", **hollow)
+            upper.plot(still["time"] / DAY, still["displacement_m"], "o", **hollow)
+            lower.plot(still["time"] / DAY, still["rate_m_per_day"], "o", **hollow)
     downloads, notes = imported.beside(view, sheet, (_RADAR, "_pdd"))
     if len(curves) < families:
         notes.append(
@@ -100,7 +101,8 @@ def _displacement(view: View, curves: Sequence[Curve], families: int) -> Figure:
         "Distance of each source from where it was in its first measured bin, from "
         "the decorrelation of its coda; at each bin's start, with the error shaded. A "
         "flagged bin has no value, and leaves a gap. A value whose quality is `still`"
-        f"{' (a hollow dot)' * dotted} cannot be told from no movement."
+        f"{' (a hollow dot)' * dotted} cannot be told from no movement, whatever "
+        "its rate."
     )
     return Figure(
         "Source displacement",
@@ -117,8 +119,8 @@ def _indicator(view: View, section: Section, names: Sequence[str]) -> None:
             "family": name,
             "bin (UTC)": minute(row["time"]),
             "inverse velocity reaches zero": minute(row["failure_time"]),
-            "hours from the bin": f"{row['left_h']:.3g}",
-            "95 % interval": f"{row['earliest_h']:.3g} to {row['latest_h']:.3g}",
+            "hours after the bin's events": f"{row['left_h']:.3g}",
+            "interval (h)": f"{row['earliest_h']:.3g} to {row['latest_h']:.3g}",
         }
         for name in names
         for row in list(view.rows("failure_indicator", family=name))[-1:]

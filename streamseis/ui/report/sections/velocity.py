@@ -21,7 +21,7 @@ from streamseis.ui.report.parts import Figure, Section, by_bin, evenly
 from streamseis.ui.report.sections import correlograms, imported
 from streamseis.ui.report.sheet import Sheet
 from streamseis.ui.report.view import View
-from streamseis.ui.short_forms import counted, minute
+from streamseis.ui.short_forms import counted, minute, percent
 
 _MOST_BANDS, _MOST_ROWS = 8, 45
 _DVV, _CC = ["dvv_percent", "error_percent", "coverage"], ["cc", "clock_shift_s"]
@@ -111,14 +111,19 @@ def _headline(view: View) -> str:
     if not bins:
         return "No usable dv/v: every value is flagged."
     last_ns = int(max(bins[()].values()))
-    rows = list(view.reader.rows("dvv", last_ns, last_ns + 1, quality="ok"))
-    medians = []
+    rows, medians = list(view.reader.rows("dvv", last_ns, last_ns + 1)), []
     for band in evenly(sorted({*map(band_of, rows)}), _MOST_BANDS):
-        median = np.median([row["dvv_percent"] for row in rows if band_of(row) == band])
-        medians.append(f"{median:+.2f}\N{NO-BREAK SPACE}% at {band_name(band)}")
-    pairs = counted(len({row["pair"] for row in rows}), "pair")
+        usable = [r for r in rows if band_of(r) == band and r["quality"] == "ok"]
+        words = "none usable"
+        if usable:
+            value, error = (
+                np.median([row[name] or 0.0 for row in usable]) for name in _DVV[:2]
+            )
+            words = percent(value, error, 2)
+        medians.append(f"{words} at {band_name(band)}")
+    pairs = counted(len({r["pair"] for r in rows if r["quality"] == "ok"}), "pair")
     return (
-        f"Last usable dv/v, from {minute(last_ns)} (median of "
+        f"Last usable dv/v, from {minute(last_ns)} (median value and error of "
         f"{pairs}): {', '.join(medians)}."
     )
 
@@ -210,8 +215,10 @@ def _every_pair(view: View) -> Figure:
 def _snow(view: View) -> Figure:
     choice, sheet = _Choice(view, "snow_dvv", 3), Sheet(view)
     curves = read_curves(view, "snow_dvv", choice.keys, [*_SNOW, "snow_depth_m"])
-    for axes, curve in choice.panels(sheet, curves, "snow_dvv", "dv/v (%)", 1.2):
+    panels = choice.panels(sheet, curves, "snow_dvv", "dv/v (%)", 1.2)
+    for axes, curve in panels:
         curve.draw(axes, "measured_percent", **choice.style(curve))
+    for axes, curve in panels:
         draw_curve(
             axes,
             curve["time"],
