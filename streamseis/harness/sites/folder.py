@@ -59,10 +59,10 @@ def configured(preset: str, remark: str, **values: str | int) -> str:
 class SiteFolder:
     """Writes `data/`, `stations.csv`, `config.toml` and `truth.json`."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, record_bytes: int = 4096) -> None:
         if path.exists() and (not path.is_dir() or any(path.iterdir())):
             raise InputError(f"{path} already holds something; name a new folder")
-        self.path = path
+        self.path, self._record_bytes = path, record_bytes
         (path / "data").mkdir(parents=True)
 
     def append(
@@ -70,7 +70,9 @@ class SiteFolder:
     ) -> None:
         """Add samples to a channel's file."""
         with (self.path / "data" / f"{channel}.mseed").open("ab") as file:
-            file.write(pack_records(channel, start_ns, rate_hz, counts))
+            file.write(
+                pack_records(channel, start_ns, rate_hz, counts, self._record_bytes)
+            )
 
     def extend(self, segments: Iterable[Segment]) -> None:
         """Add each segment to its channel's file."""

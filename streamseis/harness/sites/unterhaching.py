@@ -55,7 +55,8 @@ def simulate(out: Path, *, seed: int = 0, duration_ns: int | None = None) -> Non
         raise InputError(
             f"this ObsPy has no sample recordings in {source}; install it with pip"
         )
-    folder, verticals = SiteFolder(out), obspy.Stream()
+    # At 50 Hz a longer record takes a minute to fill, so its channel seems silent.
+    folder, verticals = SiteFolder(out, record_bytes=512), obspy.Stream()
     for path in paths:
         verticals += obspy.read(path).select(component="Z")
         folder.extend(read_waveforms(path))
