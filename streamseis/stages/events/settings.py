@@ -77,7 +77,7 @@ class DetectorSettings(Section):
 
 
 class Settings(Section):
-    """Event rates and waveform cuts. Runs whenever a detector does."""
+    """Event rates and waveform cuts."""
 
     rate_window: Duration = Field(
         default=duration("1h"),
