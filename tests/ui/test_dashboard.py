@@ -13,7 +13,10 @@ from streamseis.stages.dispersion.rows import RidgeChange
 from streamseis.store.outside import put_rows
 from streamseis.store.reader import Reader
 from streamseis.times import SECOND
+from streamseis.ui.condition import assess
+from streamseis.ui.dashboard.canvas import Canvas
 from streamseis.ui.dashboard.screen import Choice, compose
+from streamseis.ui.dashboard.station_panels import alerts
 from tests.drive import drive
 from tests.engine.toys import T0, noise
 from tests.runner import small
@@ -146,3 +149,12 @@ def test_a_flagged_ridge_change_gives_way_to_the_last_usable_one(glacier, tmp_pa
     text = "\n".join(line.plain for line in frame.lines)
     assert re.search("ridge 80-125 Hz .* -3.0±0.5% 60 s ago", text)
     assert re.search("ridge 90-125 Hz +none usable", text)
+
+
+@pytest.mark.parametrize("width", range(50, 56))
+def test_a_long_alert_is_never_cut_within_a_number(glacier, width):
+    alert = {"time": T0, "severity": "info", "rule": "r", "message": "-10.5 " * 30}
+    with Reader(glacier) as reader:
+        condition = replace(assess(reader), alerts=[alert], problems=[])
+        (line,) = alerts(Canvas(reader, condition, T0, T0 + 1, width, True)).draw(1)
+    assert len(line) <= width and line.plain.endswith(" -10.5 ...")

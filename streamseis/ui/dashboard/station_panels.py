@@ -16,6 +16,12 @@ _STYLES = {"critical": "bold red", "warning": "bold yellow", "info": "cyan"}
 _WORST = {"silent": 0, "flat": 1, "clipped": 2, "gaps": 3}
 
 
+def _cut(text: Text, console: Console) -> Text:
+    first = text.wrap(console, console.width - 4)[0]
+    first.rstrip()
+    return first + " ..."
+
+
 def alerts(canvas: Canvas) -> Panel:
     condition = canvas.condition
     lines = [line(("PROBLEM  ", "bold red"), words) for words in condition.problems]
@@ -29,6 +35,10 @@ def alerts(canvas: Canvas) -> Panel:
         )
     console = Console(width=canvas.width)
     whole = [part for text in lines for part in text.wrap(console, canvas.width)]
+    # Cut between words: the edge of the screen could make -1 of -10.5.
+    brief = [
+        text if len(text) <= canvas.width else _cut(text, console) for text in lines
+    ]
     raised = Counter(alert["rule"] for alert in condition.alerts).most_common()
     if count := len(condition.problems):
         raised.append((counted(count, "problem"), 1))
@@ -37,7 +47,7 @@ def alerts(canvas: Canvas) -> Panel:
     def draw(rows: int) -> list[Text]:
         past = canvas.reader.newest("alerts", 200) if rows > len(whole) + 1 else []
         # With little room, every alert gets a line before any gets a second.
-        return (lines if rows < min(len(whole), 10) else whole) + [
+        return (brief if rows < min(len(whole), 10) else whole) + [
             line(
                 (
                     f"{minute(row['time'], year=False)} {row['state']:7} "
