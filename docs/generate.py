@@ -37,7 +37,7 @@ def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "needed"
     value = field.get_default(call_default_factory=True)
-    if value is None:
+    if value in (None, ""):
         return "–"  # noqa: RUF001
     plain = TypeAdapter(field.rebuild_annotation()).dump_python(
         value, mode="json", warnings=False

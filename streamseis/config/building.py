@@ -50,6 +50,7 @@ def setup_of(config: Config) -> Setup:
         config.sections,
         read_waveforms=read_waveforms,
         read_table=read_table,
+        selects=config.selects,
     )
 
 

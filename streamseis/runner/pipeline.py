@@ -79,6 +79,7 @@ class Pipeline:
         for kind in (k for one in self.planned for k in one.stage.makes if k.table):
             self.writer.table(kind)
         self.writer.set_fact("site", asdict(self.config.site))
+        self.writer.set_fact("channels", self.config.channels)
         self.writer.set_fact(
             "config",
             {

@@ -199,10 +199,10 @@ class Summary(Stage[State]):
 
     name, makes = "health", (Health,)
 
-    def __init__(self, settings: Settings, part_ns: int) -> None:
+    def __init__(self, settings: Settings, part_ns: int, setup: Setup) -> None:
         self.needs = Needs(settings.window, rows=(Part,))
         self.forget_ns, self.part_ns = settings.forget_after, part_ns
-        self.state = State()
+        self.state, self.belongs = State(), setup.selects
 
     def busy(self) -> bool:
         return bool(self.state.heard_ns)
@@ -219,6 +219,9 @@ class Summary(Stage[State]):
         for channel, last_ns in sorted(heard_ns.items()):
             if channel in rows:
                 yield rows[channel]
+                continue
+            if not self.belongs(channel):
+                del heard_ns[channel]
                 continue
             if not (brief and last_ns == step.start_ns):
                 yield Health(
@@ -272,4 +275,4 @@ def build(settings: Settings, setup: Setup) -> list[Stage[Any]]:
     """The measuring stage and the one that makes the rows."""
     seconds = settings.window // SECOND
     part_ns = SECOND * max(n for n in range(1, _LONGEST_PART_S + 1) if not seconds % n)
-    return [Measure(part_ns, settings.full_scale), Summary(settings, part_ns)]
+    return [Measure(part_ns, settings.full_scale), Summary(settings, part_ns, setup)]

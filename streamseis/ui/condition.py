@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
+from streamseis.channels import matches
 from streamseis.store.folder import is_in_use
 from streamseis.store.reader import Reader, Values
 from streamseis.times import HOUR, MINUTE, SECOND, roughly
@@ -146,7 +147,12 @@ def assess(reader: Reader, now_ns: int | None = None) -> Condition:
 
 
 def _channels(reader: Reader, progress: Values, now_ns: int | None) -> list[Channel]:
-    rows = {row["channel"]: row for row in reader.latest("health")}
+    patterns = reader.fact("channels", ["*.*.*.*"])
+    rows = {
+        row["channel"]: row
+        for row in reader.latest("health")
+        if matches(row["channel"], patterns)
+    }
     heard, channels = progress.get("channels", {}), []
     for name in sorted(rows.keys() | heard.keys()):
         row, live = rows.get(name, {}), heard.get(name, {})

@@ -40,4 +40,5 @@ def build(settings: Sequence[Settings], setup: Setup) -> list[Stage[Any]]:
         for rule in settings
         if rule.blank
     ]
-    return [Watch(silent, warnings[:1]), *map(Watch, rules.values())]
+    others = (Watch(rule, setup.selects) for rule in rules.values())
+    return [Watch(silent, setup.selects, warnings[:1]), *others]

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +31,8 @@ class State:
     had_row: bool = False
     had_value: bool = False
     had_verdict: bool = False
+    #: The `quality` of the last row, if that kept it from being judged.
+    flag: str = ""
 
 
 @dataclass
@@ -64,8 +66,13 @@ class Watch(Stage[State]):
 
     makes = (Alert,)
 
-    def __init__(self, rule: Settings, warnings: Sequence[str] = ()) -> None:
-        self.rule = rule
+    def __init__(
+        self,
+        rule: Settings,
+        belongs: Callable[[str], bool],
+        warnings: Sequence[str] = (),
+    ) -> None:
+        self.rule, self.belongs = rule, belongs
         self.warnings = warnings
         self.name = f"alerts.{rule.title}"
         # Health rows come while any data do, so they serve `expire` as a clock.
@@ -95,10 +102,14 @@ class Watch(Stage[State]):
             return None
         if not state.had_row:
             return Waiting(f"no row of {rule.table} has come to be judged")
+        if not state.had_value and state.flag:
+            return Waiting(
+                f"it judges only `ok` rows of {rule.table}; the last was `{state.flag}`"
+            )
         if not state.had_value:
             return Waiting(
                 f"no row of {rule.table} has had a usable {rule.column}; "
-                "check their `quality` and the rule's `where`"
+                "check the rule's `where`"
             )
         if rule.change_over:
             span = format_duration(rule.change_over)
@@ -117,7 +128,9 @@ class Watch(Stage[State]):
 
     def _usable_value(self, row: Row) -> float | None:
         where = self.rule.where
-        if "quality" not in where and getattr(row, "quality", "ok") != "ok":
+        quality = "ok" if "quality" in where else getattr(row, "quality", "ok")
+        self.state.flag = "" if quality == "ok" else str(quality)
+        if quality != "ok":
             return None
         if not all(meets(_cell(row, column), where[column]) for column in where):
             return None
@@ -192,12 +205,19 @@ class Watch(Stage[State]):
         memory_ns += 2 * (rule.change_over or rule.ratio_to or 0)
         for name, series in sorted(self.state.series.items()):
             silence_ns = now_ns - series.heard_ns
+            if series.raised and self._has_left(name):
+                series.raised = False
+                yield self._lapse(name, now_ns, "it was taken out of site.channels")
             if series.raised and rule.expire and silence_ns >= rule.expire:
                 series.raised = False
                 span = format_duration(rule.expire)
                 yield self._lapse(name, now_ns, f"no usable value for {span}")
             if not series.raised and (silence_ns > memory_ns or not series.times):
                 del self.state.series[name]
+
+    def _has_left(self, name: str) -> bool:
+        channel = name.removeprefix("channel=")
+        return self.rule.table == "health" and not self.belongs(channel)
 
     def _subject(self, name: str) -> str:
         rule = self.rule

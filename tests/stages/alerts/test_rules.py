@@ -179,6 +179,7 @@ def test_memory_is_bounded_by_the_span_of_the_rule():
     [
         ("above = 5", [[]], "no row of levels has come"),
         ('above = 5\nwhere = { place = "z" }', [1], "the rule's `where`"),
+        ("above = 5", [[level(0, 1, quality="still")]], "the last was `still`"),
         ('above = 5\nchange_over = "1d"', [1, 1], "1d apart"),
         ('above = 5\nratio_to = "1d"', [1, 1], "no baseline"),
     ],
