@@ -196,7 +196,7 @@ class Setup:
     #: A table that a person saved: `read_table(path, columns)`; see `ingest.tables`.
     read_table: Callable[..., Any] = field(kw_only=True)
     #: Whether a channel belongs to the site. A state may recall some that left it.
-    selects: Callable[[str], bool] = field(kw_only=True, default=lambda _: True)
+    selects: Callable[[str], bool] = field(kw_only=True, default=lambda channel: True)
 
     def section(self, name: str, kind: type[T]) -> T | None:
         """Another stage's settings, if it is configured."""
