@@ -11,7 +11,7 @@ from benchmarks.verdicts import check, ratio
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=7, help="0.4 GB of disk a day")
+    parser.add_argument("--days", type=int, default=14, help="0.4 GB of disk a day")
     days = parser.parse_args().days
     print(f"Snow preset: 7 channels, 500 Hz, {days} days. It needs two idle cores.")
     with tempfile.TemporaryDirectory() as folder:
