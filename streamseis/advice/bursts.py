@@ -14,7 +14,7 @@ from streamseis.methods.entropy import permutation_entropy
 from streamseis.methods.event_shape import bridged
 from streamseis.methods.lag_windows import band_gain
 
-Floats = NDArray[np.float32]
+Samples = NDArray[np.float32]
 
 _PIECES, _SAMPLES, _CHANNELS = 4, 10e6, 8
 _OCTAVES_HZ = (1.25, 2.5, 5, 10, 20, 40, 80, 160, 320, 640, 1280)
@@ -64,8 +64,8 @@ class Bursts:
 
 
 def _powers(
-    trace: Floats, rate_hz: float, octaves: list[tuple[float, float]]
-) -> Floats:
+    trace: Samples, rate_hz: float, octaves: list[tuple[float, float]]
+) -> Samples:
     """Octaves by ticks: the power over three periods, in units of its median."""
     missing = np.isnan(trace)
     ticks = int(len(trace) / rate_hz / _TICK_S)
@@ -92,7 +92,7 @@ def _powers(
     return powers
 
 
-def _peaks(powers: Floats, stations: list[str], moveout_s: float) -> list[int]:
+def _peaks(powers: Samples, stations: list[str], moveout_s: float) -> list[int]:
     """Ticks around which a second station is loud too, and suddenly so."""
     loudest = powers.max(axis=1)
     before = round(2 / _TICK_S)
@@ -107,7 +107,7 @@ def _peaks(powers: Floats, stations: list[str], moveout_s: float) -> list[int]:
     return np.flatnonzero((score == tops) & (score >= _LOUD)).tolist()
 
 
-def _duration_s(power: Floats, peak: int) -> float:
+def _duration_s(power: Samples, peak: int) -> float:
     """Lulls shorter than what has passed, up to half a second, are part of it."""
     loud = np.flatnonzero(power > max(4, power[peak] / 100))
     first = last = peak
@@ -126,7 +126,7 @@ def _median(values: Iterable[float]) -> float:
     return float(np.median([one for one in values if not np.isnan(one)] or np.nan))
 
 
-def _entropy_sigmas(trace: Floats, rate_hz: float, peak_s: float) -> float:
+def _entropy_sigmas(trace: Samples, rate_hz: float, peak_s: float) -> float:
     peak, before = round(peak_s * rate_hz), 30 * _ENTROPY_SAMPLES
     first = max(peak - before, 0)
     cut = trace[first : peak + 2 * _ENTROPY_SAMPLES]
@@ -139,8 +139,8 @@ def _entropy_sigmas(trace: Floats, rate_hz: float, peak_s: float) -> float:
 
 
 def _measured(
-    piece: Floats, rate_hz: float, powers: Floats, tick: int, moveout_s: float
-) -> tuple[Floats, float, float]:
+    piece: Samples, rate_hz: float, powers: Samples, tick: int, moveout_s: float
+) -> tuple[Samples, float, float]:
     """An event's peaks by octave, duration and entropy, as several channels have them.
 
     The loudest channel alone would speak for what happens right beside a sensor.

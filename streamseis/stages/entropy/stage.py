@@ -241,15 +241,18 @@ class Entropy(Detector[State, Settings]):
             )
         if not rates:
             return
-        stations, where = len(set(map(station_of, rates))), ""
-        if settings.combine == "array" and len(set(rates.values())) > 1:
-            # Each rate has a mean of its own, which must hold that many.
-            sampled = {(station_of(name), rate_hz) for name, rate_hz in rates.items()}
-            stations = max(Counter(rate_hz for _, rate_hz in sampled).values())
-            where = " at any one sampling rate"
-        if stations < (settings.min_stations or 0):
-            problem = f"the data have only {stations} usable stations{where}; lower it"
-            raise SettingError("entropy.min_stations", settings.min_stations, problem)
+        stations, wanted = len(set(map(station_of, rates))), settings.min_stations or 0
+        if stations < wanted:
+            problem = f"the data have only {stations} usable stations; lower it"
+            raise SettingError("entropy.min_stations", wanted, problem)
+        # Each rate has a mean of its own, which must hold that many.
+        sampled = {(station_of(name), rate_hz) for name, rate_hz in rates.items()}
+        most = max(Counter(rate_hz for _, rate_hz in sampled).values())
+        if settings.combine == "array" and most < wanted:
+            yield (
+                f"entropy can never trigger: no sampling rate has more than {most} "
+                "stations; lower entropy.min_stations"
+            )
         yield from self.check_floor(rates)
         across_m = extent_m(self.site, rates)
         window_s = settings.window_samples / max(rates.values())

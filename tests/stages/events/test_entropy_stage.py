@@ -89,11 +89,13 @@ def test_a_slow_channel_is_named_and_left_out():
     assert any("leaves out XX.M..MHZ" in line for line in outcome.notices)
 
 
-def test_a_least_number_of_stations_that_no_one_rate_has_is_refused():
+def test_a_least_number_of_stations_that_no_one_rate_has_is_named():
     slow = Scene(2, channels=2, rate_hz=250)
     slow.names = ["XX.M..HHZ", "XX.N..HHZ"]
-    with pytest.raises(ConfigError, match="only 6 usable stations at any one"):
-        drive("[entropy]\nmin_stations = 7", Scene(2).segments() + slow.segments())
+    outcome = drive(
+        "[entropy]\nmin_stations = 7", Scene(2).segments() + slow.segments()
+    )
+    assert any("never trigger" in one and "than 6" in one for one in outcome.notices)
 
 
 @pytest.mark.parametrize(
