@@ -1,5 +1,6 @@
 """Runs one stage: finds its due steps, shows it their data and collects its rows."""
 
+import weakref
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -133,7 +134,8 @@ class Driver:
         for other in upstream:
             for kind, takers in other._takers.items():
                 if wants(stage, kind):
-                    takers.append(self)
+                    # A cycle would keep the buffers of a replaced engine for long.
+                    takers.append(weakref.proxy(self))
 
     def save(self) -> Saved:
         inbox = {name: list(waiting) for name, waiting in self._inbox.items()}

@@ -3,7 +3,9 @@
 To put a stage through it, add a module to `cases`; see `rig.Case`.
 """
 
+import gc
 import random
+import weakref
 from dataclasses import replace
 from itertools import pairwise
 
@@ -137,6 +139,21 @@ def test_state_and_buffers_stop_growing(case, tmp_path):
         > 1.25 * max(size[name] for size in sizes[:3]) + 1000
     }
     assert grown == {}
+
+
+def test_a_replaced_engine_is_freed_at_once(case, tmp_path):
+    """Repairs would otherwise pile up buffers until Python looks for cycles."""
+    with case.running(tmp_path) as pipeline:
+        run_to(pipeline, case.time_at(0.1))
+        drivers = pipeline.engine.drivers.values()
+        old = [weakref.ref(part) for one in drivers for part in (one.stage, one.view)]
+        del drivers
+        gc.disable()
+        try:
+            pipeline.begin(case.start_ns)
+            assert [one() for one in old if one()] == []
+        finally:
+            gc.enable()
 
 
 def test_shares_done_apart_fit_and_change_nothing(case, tmp_path):
