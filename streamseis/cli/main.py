@@ -1,6 +1,8 @@
 """The entry point: gathers the commands and turns errors into messages."""
 
+import atexit
 import errno
+import gc
 import importlib
 import io
 import pkgutil
@@ -50,6 +52,7 @@ def main() -> None:
     """Run a command. Exit 0: done; 1: failed or different; 2: bad usage or input."""
     process.use_one_thread()
     process.keep_freed_memory()
+    atexit.register(gc.freeze)  # which spares Python's last collection, of 0.1 s
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

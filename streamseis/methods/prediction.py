@@ -10,6 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from streamseis.methods.sliding import moving_sums
+
 _ORDER = 12
 _MOST_RUNS = 4000
 
@@ -24,9 +26,8 @@ def error_filter(trace: NDArray[np.floating]) -> NDArray[np.float64]:
     """
     if len(trace) <= _ORDER:
         return np.ones(1)
-    whole = np.flatnonzero(
-        np.isfinite(np.convolve(trace, np.ones(_ORDER + 1), "valid"))
-    )
+    gaps = moving_sums(np.logical_not(np.isfinite(trace)).view(np.uint8), _ORDER + 1)
+    whole = np.flatnonzero(gaps == 0)
     chosen = whole[:: max(1, len(whole) // _MOST_RUNS)]
     runs = sliding_window_view(trace, _ORDER + 1)[chosen, ::-1].astype(np.float64)
     if len(runs) < 10 * _ORDER or not runs.any():

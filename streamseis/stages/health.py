@@ -169,11 +169,10 @@ def _sums(
     mean = squares = 0.0
     if len(sound):
         # Counted from one of the samples, a large offset costs no digits.
-        about = sound.astype(np.float64)
-        about -= about[0]
+        about = np.subtract(sound, sound[0], dtype=np.float64)
         total = float(about.sum())
         mean = float(sound[0]) + total / len(sound)
-        squares = max(float(np.einsum("i,i", about, about)) - total**2 / len(sound), 0)
+        squares = max(float(about @ about) - total**2 / len(sound), 0)
     return {
         "slots": len(raw),
         "recorded": recorded,
