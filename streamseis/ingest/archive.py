@@ -7,7 +7,7 @@ import re
 import stat
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import accumulate
 from pathlib import Path
 from typing import Self, TypeVar
@@ -16,7 +16,7 @@ from streamseis.errors import InputError
 from streamseis.ingest.batches import joined, merged
 from streamseis.ingest.caches import Timeline
 from streamseis.ingest.files import Changed, ForeignFile, Shared, WaveformFile
-from streamseis.ingest.miniseed import MiniseedFile, is_miniseed
+from streamseis.ingest.miniseed import Chunk, MiniseedFile, is_miniseed
 from streamseis.ingest.records import Header
 from streamseis.segment import Extent, File, Segment
 from streamseis.times import EARLIEST, LATEST, MINUTE
@@ -61,8 +61,8 @@ class Archive:
         self._extents: list[Extent] | None = None
         #: The extents' starts in order, and the latest end up to each.
         self._spans: tuple[list[int], list[int]] | None = None
-        #: Files from `from_files` whose format has yet to be found out.
-        self._unopened: set[WaveformFile] = set()
+        #: Files from `from_files` that are yet to be opened, with their chunks.
+        self._unopened: dict[WaveformFile, tuple[Chunk, ...]] = {}
         paths = list(paths)
         for path in paths:
             if not os.path.exists(path):
@@ -75,8 +75,12 @@ class Archive:
         files: Iterable[tuple[Path, int, int, Iterable[Extent]]],
         selects: Callable[[str], bool] = _every,
         report: Callable[[str], None] = _warn,
+        chunks: Mapping[Path, tuple[Chunk, ...]] = {},
     ) -> Self:
-        """Take up what `files()` gave under the same selection, opening nothing yet."""
+        """Take up what `files()` gave under the same selection, opening nothing yet.
+
+        With what `chunks()` gave, less is scanned; but then do not `refresh`.
+        """
         archive = cls((), selects, report)
         for path, size, mtime_ns, extents in files:
             file = WaveformFile(Path(path), size, mtime_ns, archive._shared)
@@ -84,7 +88,7 @@ class Archive:
                 one for one in extents if archive._shared.wants(one.channel)
             ]
             archive._enter(file)
-            archive._unopened.add(file)
+            archive._unopened[file] = chunks.get(file.path, ())
         return archive
 
     @property
@@ -108,6 +112,11 @@ class Archive:
             for path, file in sorted(self._files.items())
             if type(file) is not WaveformFile or file in self._unopened
         ]
+
+    def chunks(self) -> dict[Path, tuple[Chunk, ...]]:
+        """Where in the miniSEED files each time lies."""
+        files = self._files.values()
+        return {one.path: one.chunks for one in files if isinstance(one, MiniseedFile)}
 
     def file(self, path: Path | str) -> File | None:
         """One of the files, if it is known."""
@@ -187,7 +196,7 @@ class Archive:
         """Drop a file, as before deleting it."""
         if file := self._files.pop(self._key(path), None):
             self._timeline.remove(file)
-            self._unopened.discard(file)
+            self._unopened.pop(file, None)
             self._extents = self._spans = None
 
     def _key(self, path: Path | str) -> Path:
@@ -251,9 +260,9 @@ class Archive:
         facts = file.path, file.size, file.mtime_ns, self._shared
         opened = (MiniseedFile if is_miniseed(file.path) else ForeignFile)(*facts)
         if isinstance(opened, MiniseedFile):
-            opened.counted = file.size
+            opened.counted, opened.told = file.size, self._unopened[file]
         opened.extents = file.extents
-        self._unopened.remove(file)
+        del self._unopened[file]
         self._timeline.remove(file)
         self._enter(opened)
         return opened

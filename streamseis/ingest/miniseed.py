@@ -3,7 +3,8 @@
 It is scanned in chunks, and each chunk's records are divided into batches by time. The
 index lists only the batches. The index, a chunk's table of records and a batch's
 samples are all made again when they have been dropped. The newest records of a growing
-file are kept one by one, until there are enough of them for a chunk.
+file are kept one by one, until there are enough of them for a chunk. Another process
+that is told the chunks indexes only those that it reads.
 """
 
 import os
@@ -46,6 +47,17 @@ def is_miniseed(path: Path) -> bool:
     return bool(found and found.singles)
 
 
+class Chunk(NamedTuple):
+    """A range of bytes, and the time that its selected records lie within."""
+
+    start_ns: int
+    end_ns: int
+    offsets: tuple[int, int]
+
+    def overlaps(self, start_ns: int, end_ns: int) -> bool:
+        return self.start_ns < end_ns and self.end_ns > start_ns
+
+
 class _Batch(NamedTuple):
     start_ns: int
     end_ns: int
@@ -77,8 +89,9 @@ class _Index:
     sealed: int = 0
     scanned: int = 0
     tail: list[_Newest] = field(default_factory=list)
-    #: Where each chunk starts.
-    starts: list[int] = field(default_factory=list)
+    chunks: list[Chunk] = field(default_factory=list)
+    #: Chunks that another process has scanned, and whose batches are not yet listed.
+    unread: Timeline[Chunk] = field(default_factory=Timeline)
 
 
 class MiniseedFile(WaveformFile):
@@ -88,6 +101,10 @@ class MiniseedFile(WaveformFile):
         super().__init__(path, size, mtime_ns, shared)
         #: What was stepped over before this offset has been counted.
         self.counted = 0
+        #: Those of the whole file, if `scan` found them and it has not grown since.
+        self.chunks: tuple[Chunk, ...] = ()
+        #: The same from another process. The file is then only read, and never grows.
+        self.told: tuple[Chunk, ...] = ()
         self._unsound: set[int] = set()
         #: An index that was made again did not bear out the extents.
         self._stale = False
@@ -97,6 +114,7 @@ class MiniseedFile(WaveformFile):
     def scan(self) -> None:
         index = _Index()
         self.extents = self._seal(index)
+        self.chunks = tuple(index.chunks)
         if index.scanned < self.size:
             self.shared.counts["unfinished"] += 1
             self.tell(
@@ -105,7 +123,7 @@ class MiniseedFile(WaveformFile):
             )
 
     def grow(self, status: os.stat_result) -> list[Extent]:
-        index = self._index()
+        index, self.chunks = self._index(), ()
         if self._stale or status.st_size == self.size or status.st_size < index.scanned:
             raise Changed
         if status.st_size - index.sealed > _TAIL_BYTES:
@@ -137,8 +155,20 @@ class MiniseedFile(WaveformFile):
 
     def _index(self) -> _Index:
         if (index := self.shared.indexes.get(self)) is None:
-            self._stale |= self._seal(index := _Index()) != self.extents
+            index = _Index()
+            for chunk in self.told:
+                index.unread.add(chunk)
+            if not self.told:
+                self._stale |= self._seal(index) != self.extents
+            self._keep(index)
         return index
+
+    def _batches(self, index: _Index, start_ns: int, end_ns: int) -> list[_Batch]:
+        for chunk in index.unread.overlapping(start_ns, end_ns) if self.told else ():
+            _enter(index, chunk.offsets, self._table(chunk.offsets))
+            index.unread.remove(chunk)
+            self._keep(index)
+        return index.batches.overlapping(start_ns, end_ns)
 
     def _keep(self, index: _Index) -> None:
         size = _BATCH_OVERHEAD * (len(index.batches) + len(index.tail) + 4)
@@ -164,12 +194,7 @@ class MiniseedFile(WaveformFile):
             records, chunk = self._selected(found), (start, found.end)
             new = records[records["offset"] >= known] if known > start else records
             extents = merged([*extents, *extents_of(new, list(found.channels))])
-            for number, rows in enumerate(
-                self._table_of(chunk, found, records).batches
-            ):
-                span = rows["start_ns"].item(0), int(rows["end_ns"].max())
-                index.batches.add(_Batch(*span, chunk, number))
-            index.starts.append(start)
+            _enter(index, chunk, self._table_of(chunk, found, records))
             index.sealed = index.scanned = found.end
             index.tail = []
             self.shared.tables.trim()
@@ -225,11 +250,15 @@ class MiniseedFile(WaveformFile):
         self.shared.tables.put((self, chunk), table, size)
         return table
 
+    def _table(self, chunk: tuple[int, int]) -> _Table:
+        if (table := self.shared.tables.get((self, chunk))) is None:
+            found = scan(self._bytes(*chunk), chunk[0], final=True)
+            table = self._table_of(chunk, found, self._selected(found))
+        return table
+
     def _load(self, batch: _Batch) -> tuple[Records, list[str], bytes, int]:
         """A batch's records, the channels they count in, their bytes and its offset."""
-        if (table := self.shared.tables.get((self, batch.chunk))) is None:
-            found = scan(self._bytes(*batch.chunk), batch.chunk[0], final=True)
-            table = self._table_of(batch.chunk, found, self._selected(found))
+        table = self._table(batch.chunk)
         if batch.number >= len(table.batches):
             raise Changed
         records = table.batches[batch.number]
@@ -239,7 +268,7 @@ class MiniseedFile(WaveformFile):
 
     def read(self, start_ns: int, end_ns: int) -> list[Segment]:
         index, cache, out = self._index(), self.shared.samples, []
-        for batch in index.batches.overlapping(start_ns, end_ns):
+        for batch in self._batches(index, start_ns, end_ns):
             if (timed := cache.get((self, batch))) is None:
                 segments = decode_batch(*self._load(batch), self._count_unsound)
                 timed = [(one.start_ns, one.end_ns, one) for one in segments]
@@ -259,7 +288,7 @@ class MiniseedFile(WaveformFile):
 
     def records(self, start_ns: int, end_ns: int) -> Iterator[tuple[Header, bytes]]:
         index = self._index()
-        for batch in index.batches.overlapping(start_ns, end_ns):
+        for batch in self._batches(index, start_ns, end_ns):
             records, channels, data, base = self._load(batch)
             within = (records["start_ns"] < end_ns) & (records["end_ns"] > start_ns)
             for row in records[within].tolist():
@@ -279,12 +308,23 @@ class MiniseedFile(WaveformFile):
             if newest.offset + newest.header.length > offset
         ]
         if offset < index.sealed:
-            start = max((at for at in index.starts if at <= offset), default=0)
+            starts = (chunk.offsets[0] for chunk in index.chunks)
+            start = max((at for at in starts if at <= offset), default=0)
             for _, _, found in self._chunks(start):
                 records = self._selected(found)
                 records = records[records["offset"] + records["length"] > offset]
                 extents += extents_of(records, list(found.channels))
         return merged(extents)
+
+
+def _enter(index: _Index, offsets: tuple[int, int], table: _Table) -> None:
+    spans = [
+        (one["start_ns"].item(0), int(one["end_ns"].max())) for one in table.batches
+    ]
+    for number, span in enumerate(spans):
+        index.batches.add(_Batch(*span, offsets, number))
+    starts_ns, ends_ns = zip(*spans or [(0, 0)], strict=True)
+    index.chunks.append(Chunk(min(starts_ns), max(ends_ns), offsets))
 
 
 def _extent_of(header: Header) -> Extent:

@@ -14,6 +14,7 @@ from streamseis.config.building import plan_stages
 from streamseis.engine.shares import Done, Share, do_share
 from streamseis.errors import InputError, StreamseisError
 from streamseis.ingest.archive import Archive
+from streamseis.ingest.miniseed import Chunk
 from streamseis.runner.process import ONE_THREAD, keep_freed_memory
 from streamseis.segment import File
 
@@ -28,6 +29,7 @@ class Job:
     config_text: str
     config_path: Path
     files: tuple[File, ...]
+    chunks: dict[Path, tuple[Chunk, ...]]
     version: str
     fingerprints: tuple[str, ...]
 
@@ -48,7 +50,7 @@ def work(job: Job, share: Share) -> Done:
     if getattr(_kept, "job", None) != job:
         _kept.job, _kept.notices = job, []
         _kept.archive = Archive.from_files(
-            job.files, config.selects, _kept.notices.append
+            job.files, config.selects, _kept.notices.append, job.chunks
         )
     with threadpool_limits(1):
         done = do_share([one.stage for one in planned], _kept.archive, share)
@@ -72,6 +74,9 @@ def crew(workers: int, scheduler: str | None) -> Iterator[Any]:
         "distributed.nanny.pre-spawn-environ": ONE_THREAD,
         "distributed.worker.profile.enabled": False,
         "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "10s",
+        "distributed.scheduler.active-memory-manager.start": False,
+        "distributed.scheduler.work-stealing-interval": "1s",
     }
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(settings))

@@ -13,7 +13,6 @@ from streamseis.engine.driver import StageFailure
 from streamseis.engine.shares import Done, Share, approach, take_share, warmups_ns
 from streamseis.ingest.archive import Archive
 from streamseis.runner.crew import Job, work
-from streamseis.runner.manifest import files_of
 from streamseis.runner.pipeline import Pipeline
 from streamseis.runner.span import SETTLING_NS
 from streamseis.times import DAY, MINUTE, SECOND, ceil_to, floor_to
@@ -37,7 +36,7 @@ class Spread:
     ) -> None:
         self._pipeline, self._archive, self._client = pipeline, archive, client
         self._complete_ns = end_ns - 1
-        self._files = list(files_of(archive).values())
+        self._files, self._chunks = archive.files(), archive.chunks()
         stages = [one.stage for one in pipeline.planned]
         warmups = warmups_ns(stages)
         self._shared = list(warmups)
@@ -101,7 +100,9 @@ class Spread:
             )
         )
         fingerprints = tuple(one.fingerprint for one in self._pipeline.planned)
-        job = Job(config.text, config.path.resolve(), files, __version__, fingerprints)
+        chunks = {one.path: self._chunks.get(one.path, ()) for one in files}
+        path = config.path.resolve()
+        job = Job(config.text, path, files, chunks, __version__, fingerprints)
         try:
             return self._client.submit(
                 work, job, share, pure=False, priority=-share.start_ns

@@ -190,6 +190,23 @@ def test_a_shuffled_multiplexed_file_of_many_chunks_reads_by_time(tmp_path):
     )
 
 
+def test_told_its_chunks_an_archive_scans_only_what_it_reads(tmp_path, monkeypatch):
+    monkeypatch.setattr(miniseed, "_CHUNK_BYTES", 8192)
+    stray = pack(noise(100), START + 999 * DAY)
+    first = Archive([saved(tmp_path / "day", RECORDS[:50] + stray + RECORDS[50:])])
+    scan, parsed = miniseed.scan, []
+
+    def counted(data, *arguments, **options):
+        parsed.append(len(data))
+        return scan(data, *arguments, **options)
+
+    monkeypatch.setattr(miniseed, "scan", counted)
+    told = Archive.from_files(first.files(), chunks=first.chunks())
+    assert told.read(START, START + 1)
+    assert len(parsed) == 1 and parsed[0] <= 8192 and first.files()[0].size > 10 * 8192
+    assert content(told) == content(first)
+
+
 def test_a_mistimed_record_is_an_island_and_a_short_gap_is_none(tmp_path):
     future = START + 16_000 * DAY
     later = [r for at in (future, START + HOUR) for r in pack(noise(100), at)]
