@@ -32,7 +32,7 @@ def measure(site: Path, hours: int, channels: int, limit: float, runs: int) -> N
 def replay_snow(site: Path) -> None:
     print("Snow preset: 7 channels, 500 Hz, 12 h.")
     snow.simulate(site)
-    measure(site, 12, 7, limit=6, runs=3)
+    measure(site, 12, 7, limit=6, runs=7)
     with Reader(site / "store") as reader:
         found = snow.compare(json.loads((site / "truth.json").read_text()), reader)
     error = max(abs(one.measured - one.planted) for one in found if one.unit == "%")
@@ -44,7 +44,7 @@ def replay_snow(site: Path) -> None:
 def replay_glacier(site: Path) -> None:
     print("Glacier preset: 12 channels, 500 Hz, 8 h, 30 templates, 400 events an hour.")
     planted = write_glacier(site, 8 * 60)
-    measure(site, 8, 12, limit=20, runs=1)
+    measure(site, 8, 12, limit=20, runs=3)
     check("the number of templates", templates_of(site), 30, 30)
     share = len(rows_of(site, "detections")) / planted
     check("detections over planted repeats", share, 0.99, 1)

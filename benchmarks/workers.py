@@ -2,11 +2,27 @@
 
 import argparse
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.sites import replay, rows_of, write_snow
+from benchmarks.sites import START_NS, replay, rows_of, write_snow
 from benchmarks.timing import STREAMSEIS, run
 from benchmarks.verdicts import check, ratio
+from streamseis.times import DAY, format_time
+
+
+def side_by_side(site: Path) -> tuple[float, float]:
+    """The wall time of two short replays, in turn and at once: the machine's limit."""
+
+    def short(store: str) -> float:
+        return replay(
+            site, "--end", format_time(START_NS + 3 * DAY), store=store
+        ).wall_s
+
+    before_s = short("first")
+    with ThreadPoolExecutor(2) as pool:
+        both_s = max(pool.map(short, ("first", "second")))
+    return before_s + short("second"), both_s
 
 
 def main():
@@ -19,10 +35,12 @@ def main():
         one, two = replay(site), replay(site, "--workers", 2, store="shared")
         run(*STREAMSEIS, "diff", site / "store", site / "shared")
         share = len(rows_of(site, "correlations")) / (21 * 24 * days)
+        limit_s = side_by_side(site)
     print("  checked: the two stores are equal")
     check("the share of the hours and pairs correlated", share, 1, 1)
     ratio("one / two workers, wall time", one.wall_s, two.wall_s, at_least=1.6)
     ratio("two / one worker, CPU time", two.cpu_s, one.cpu_s)
+    ratio("two separate replays, in turn / at once", *limit_s)
 
 
 if __name__ == "__main__":
