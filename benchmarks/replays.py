@@ -15,14 +15,20 @@ from streamseis.store.reader import Reader
 
 def measure(site: Path, hours: int, channels: int, limit: float, runs: int) -> None:
     pattern = str(site / "data" / "*")
-    ours = min(replay(site) for _ in range(runs))
-    read_s, samples, _ = peer("obspy_read", pattern=pattern)
+    script = f"import obspy; obspy.read({pattern!r})"
+    # The two sides take turns, as a computer's speed drifts.
+    rounds = [
+        (replay(site), peer("obspy_read", pattern=pattern), run(python(), "-c", script))
+        for _ in range(runs)
+    ]
+    rounds.sort(key=lambda one: one[0].cpu_s / one[1][0])
+    ours, (read_s, samples, _), whole = rounds[runs // 2]
     share = samples / (hours * 3600 * 500 * channels)
     check("the share of the samples that ObsPy read", share, 1, 1)
-    script = f"import obspy; obspy.read({pattern!r})"
-    whole = min(run(python(), "-c", script) for _ in range(3))
     ratio("replay / obspy.read alone", ours.cpu_s, read_s, at_most=limit)
     ratio("replay / obspy.read with its start-up", ours.cpu_s, whole.cpu_s)
+    every = ", ".join(f"{one.cpu_s / read[0]:.1f}" for one, read, _ in rounds)
+    print(f"  That is the middle one of the rounds: {every}")
     print(
         f"  {hours * 3600 / ours.cpu_s:.0f} times real time, in {ours.peak_mb:.0f} MB "
         f"(obspy.read: {whole.peak_mb:.0f} MB)"

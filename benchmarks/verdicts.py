@@ -19,7 +19,7 @@ def cost(what: str, cpu_s: float) -> None:
 def ratio(what: str, over_s: float, under_s: float, **target: float) -> None:
     value = over_s / under_s
     print(
-        f"  {what:50} {over_s:8.3f} s / {under_s:7.3f} s = {value:5.1f}x"
+        f"  {what:50} {over_s:8.3f} s / {under_s:7.3f} s = {value:6.2f}x"
         + against(value, **target)
     )
 
