@@ -21,12 +21,12 @@ FAULTS = (
 )
 
 
-def at_work(watched, since_ns):
-    """Whether a daemon that started at a time has made a checkpoint's worth of rows."""
+def at_work(watched, since_ns, past_ns):
+    """Whether a daemon that started at a time has got past a time in the data."""
     progress = watched.progress()
     return (
         progress.get("started_ns", 0) > since_ns
-        and (progress["clock_ns"] or 0) > START_NS + MINUTE // 2
+        and (progress["clock_ns"] or 0) > past_ns
     )
 
 
@@ -41,10 +41,12 @@ def test_kills_and_link_faults_leave_the_store_of_a_clean_replay(tmp_path, store
         since = f"since = {format_time(START_NS)}"
         config.write_text(live_text(port, text=text, link=since))
         for kill in range(KILLS):
-            began_ns = time.time_ns()
+            # New ground for each, however slow the computer, until the data run out.
+            past_ns = min(max([START_NS + MINUTE // 2, *clocks]), end_ns - MINUTE)
+            working = partial(at_work, watched, time.time_ns(), past_ns)
             with started("run", config, "--store", store) as daemon:
                 if kill % 4:  # the others die while they start
-                    wait_until(partial(at_work, watched, began_ns), "the engine")
+                    wait_until(working, "the engine")
                 time.sleep(rng.uniform(0, 2))
                 assert daemon.poll() is None, daemon.stderr.read()
             clocks.add(watched.progress().get("clock_ns") or 0)
