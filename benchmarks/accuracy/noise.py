@@ -1,6 +1,6 @@
 """Bias, scatter and stated error of dv/v, in simulations and on a real day.
 
-python -m benchmarks.accuracy.noise [codas] [snow] [recorded]
+python -m benchmarks.accuracy.noise [codas] [snow] [sensor] [recorded]
 """
 
 from dataclasses import replace
@@ -16,6 +16,7 @@ from streamseis.segment import Segment
 from streamseis.times import HOUR, SECOND
 from tests.drive import drive
 from tests.methods.codas import trials, usable
+from tests.stages.noise.medium import within_sensor
 
 COLUMNS = "usable | bias, % | rms miss, % | stated error, % | rms of miss / error"
 
@@ -102,6 +103,23 @@ def snow():
         line(name, len(ok) / len(found), misses, errors, f" {clock_ms:.1f} |")
 
 
+def sensor():
+    heading(f"Case | {COLUMNS}")
+    for name, (whiten_hz, trouble) in {
+        "Whitened at 0.2-30 Hz": ([0.2, 30], {}),
+        "Whitened at 10-14 Hz": ([10, 14], {}),
+        "At 5-17 Hz, in a storm": ([5, 17], {"stormy": True}),
+        "A generator, 3 times the noise's rms": ([0.2, 30], {"hum": 3}),
+        "A generator, 100 times": ([0.2, 30], {"hum": 100}),
+    }.items():
+        found = within_sensor(whiten_hz, range(10, 20), **trouble)
+        for kind, rows in zip(("auto", "cross-component"), found, strict=True):
+            ok = [row for row in rows if row["quality"] == "ok"]
+            misses = np.array([row["dvv_percent"] - 1 for row in ok])
+            errors = np.array([row["error_percent"] for row in ok])
+            line(f"{name}: {kind}", len(ok) / len(rows), misses, errors)
+
+
 def recorded():
     folder = recordings() / "noise-piton"
     files = [read_waveforms(path) for path in sorted(folder.glob("*.mseed"))]
@@ -128,16 +146,21 @@ def recorded():
         samples = samples - samples.mean()
         return np.r_[samples[:half], resample_poly(samples, 200, 201)[:half]]
 
-    heading("Band, Hz | UV05-UV06 | UV05-UV10 | UV06-UV10")
     doubled = [replace(part, samples=twice(part.samples)) for part in day]
-    outcome = drive(f'{correlation}{dvv}stack = "12h"\nreference = "12h"', doubled)
-    for low, high in bands:
-        rows = outcome.rows("dvv", fmin_hz=low)[-3:]
-        cells = [
-            f"{row['dvv_percent']:.3f} ± {row['error_percent']:.3f}" for row in rows
-        ]
-        print(f"| {low:g}-{high:g} | {' | '.join(cells)} |")
+    for pairs, keys in {
+        "UV05-UV06 | UV05-UV10 | UV06-UV10": "",
+        "UV05 alone | UV06 alone | UV10 alone": "pairs = []\nauto = true\n",
+    }.items():
+        heading(f"Band, Hz | {pairs}")
+        text = f'{correlation}{keys}{dvv}stack = "12h"\nreference = "12h"'
+        outcome = drive(text, doubled)
+        for low, high in bands:
+            rows = outcome.rows("dvv", fmin_hz=low)[-3:]
+            cells = [
+                f"{row['dvv_percent']:.3f} ± {row['error_percent']:.3f}" for row in rows
+            ]
+            print(f"| {low:g}-{high:g} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
-    run_parts(codas, snow, recorded)
+    run_parts(codas, snow, sensor, recorded)

@@ -16,7 +16,7 @@ from scipy import fft
 from streamseis.errors import InputError
 from streamseis.methods import prediction, whitening
 from streamseis.methods.bands import check_band
-from streamseis.methods.hum import has_hum, hum_bins
+from streamseis.methods.hum import bridge_holes, has_hum, hum_bins
 from streamseis.methods.tapers import ramp
 from streamseis.methods.whitening import Normalisation, Whitening
 
@@ -25,6 +25,8 @@ LEAST_SHARE = 0.1
 _EDGE_SAMPLES = 16
 #: Signs are taken at least this often in the shortest period.
 _ONE_BIT_SAMPLES = 12
+#: Where the band-pass leaves less of the amplitude, a spectrum is taken as unknown.
+_LEAST_GAIN = 0.1
 
 
 class Correlations(NamedTuple):
@@ -67,6 +69,8 @@ class _Prepared(NamedTuple):
     #: None if no sample is missing.
     present: NDArray[np.bool_] | None
     shares: NDArray[np.float64]
+    #: By frequency, the share of the segments that lost it to hum; None without hum.
+    cut: NDArray[np.float64] | None
 
 
 def correlate(
@@ -105,7 +109,7 @@ def correlate(
     for row in sorted(selves | crossed):
         one = _prepare(data[row], count, length, passing, recipe)
         if row in selves:
-            powers[row] = _power(one)
+            powers[row] = _power(one, band[:bins], length / lags)
         if row in crossed:
             one = one._replace(spectra=whitening.whiten(one.spectra, recipe.whitening))
         channels[row] = one
@@ -118,7 +122,7 @@ def correlate(
             spectra[number] = (
                 powers[a]
                 if a == b
-                else _cross(channels[a], channels[b], shares[number])
+                else _cross(channels[a], channels[b], shares[number], length / lags)
             )
     spectra *= band[:bins] ** 2 * (length / 2 / float(np.sum(band**2)))
     waveforms = np.empty((len(pairs), 2 * lags + 1), np.float32)
@@ -195,16 +199,18 @@ def _prepare(
         return spectra
 
     edge = min(max(_EDGE_SAMPLES, length // 200), length // 4)
-    spectra = transformed(slice(None), edge)
+    spectra, cut = transformed(slice(None), edge), None
     if recipe.remove_hum and (humming := has_hum(spectra)).any():
         # A long taper costs data, but draws a line's skirts in.
         narrow = transformed(humming, length // 4)
-        spectra[humming] = narrow * ~hum_bins(narrow)
+        lines = hum_bins(narrow)
+        spectra[humming] = narrow * ~lines
+        cut = lines.sum(axis=0) / max(np.count_nonzero(shares), 1)
     shares[~spectra.any(axis=1)] = 0
     if recipe.normalisation != "none":
         even = _normalised(spectra, length, present, recipe)
         spectra = fft.rfft(even)[:, : len(passing)]
-    return _Prepared(spectra, present, shares)
+    return _Prepared(spectra, present, shares, cut)
 
 
 def _normalised(
@@ -239,16 +245,29 @@ def _shared(a: _Prepared, b: _Prepared) -> NDArray[np.float64]:
 
 
 def _cross(
-    a: _Prepared, b: _Prepared, shares: NDArray[np.float64]
+    a: _Prepared, b: _Prepared, shares: NDArray[np.float64], steady: float
 ) -> NDArray[np.complex64]:
     # Whitening has raised a part of a segment to the energy of a whole one.
     weights = (shares > 0) * np.sqrt(a.shares * b.shares) / shares.sum()
     products = a.spectra.conj()
     products *= b.spectra
-    return (weights.astype(np.float32) @ products.view(np.float32)).view(np.complex64)
+    cross = (weights.astype(np.float32) @ products.view(np.float32)).view(np.complex64)
+    if cuts := [one.cut for one in (a, b) if one.cut is not None]:
+        bridge_holes(cross, np.max(cuts, axis=0), steady)
+    return cross
 
 
-def _power(one: _Prepared) -> NDArray[np.float32]:
-    power = np.abs(one.spectra).astype(np.float64) ** 2
-    weights = _shared(one, one) / np.maximum(power.sum(axis=1), 1e-200)
-    return whitening.level_power(weights @ power)
+def _power(
+    one: _Prepared, band: NDArray[np.float32], steady: float
+) -> NDArray[np.float32]:
+    powers = np.abs(one.spectra).astype(np.float64) ** 2
+    weights = _shared(one, one) / np.maximum(powers.sum(axis=1), 1e-200)
+    # The skirts of the band-pass would bend the trend, and leave a ripple of their own.
+    first, last = np.flatnonzero(band >= _LEAST_GAIN)[[0, -1]]
+    inside = slice(first, last + 1)
+    power = (weights @ powers)[inside] / band[inside] ** 2
+    if one.cut is not None:
+        bridge_holes(power, one.cut[inside], steady)
+    levelled = np.ones(len(band), np.float32)
+    levelled[inside] = whitening.level_power(power, first)
+    return levelled

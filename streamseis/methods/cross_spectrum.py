@@ -157,7 +157,9 @@ def _windows(
     centres = np.linspace(coda_s[0] + window_s / 4, coda_s[1] - window_s / 4, count)
     signed = np.concatenate([side * centres for side in sides])
     firsts = np.rint((signed - start_s) * rate_hz - (length - 1) / 2).astype(np.intp)
-    firsts = firsts[(firsts >= 0) & (firsts + length <= samples)]
+    # Where the coda ends with the trace, its last window moves in.
+    within = np.clip(firsts, 0, samples - length)
+    firsts = within[(within >= 0) & (np.abs(within - firsts) <= length / 4 + 1)]
     return firsts[:, None] + np.arange(length)
 
 

@@ -7,6 +7,8 @@ dv/v at zero with a high correlation coefficient. Whitening does not cure that.
 import numpy as np
 from numpy.typing import NDArray
 
+from streamseis.methods.masks import runs_of
+
 _BLOCK = 32
 #: A peak has this many times the power of the spectrum on both sides of it.
 _PEAK = 30
@@ -16,6 +18,10 @@ _NARROW = 0.25
 _TOWERING = 200
 _FOOT = 8
 _MARGIN = 3
+#: A frequency that is cut out of this share of the segments leaves a hole in their sum.
+_HOLE = 0.1
+#: A line's skirts and the whitening spoil up to so many frequencies beside its hole.
+_BESIDE = 8
 
 
 def _blocks(spectra: NDArray[np.complex64]) -> tuple[NDArray[np.float64], ...]:
@@ -52,3 +58,28 @@ def hum_bins(spectra: NDArray[np.complex64]) -> NDArray[np.bool_]:
         foot = np.abs(spectra[row, near]) > np.sqrt(_FOOT * levels[row, block])
         found[row, near] |= np.convolve(foot, np.ones(2 * _MARGIN + 1), "same") > 0
     return found
+
+
+def bridge_holes(
+    spectrum: NDArray[np.inexact], cut: NDArray[np.floating], steady: float
+) -> None:
+    """Fill in a sum of spectra where lines were `cut` from a share of its terms.
+
+    Against a strong early arrival a hole is a line again, of the opposite sign. At
+    the longest lag of interest, the spectrum's ripple takes `steady` frequencies.
+
+    >>> spectrum = np.arange(100.0)
+    >>> spectrum[50] = 0
+    >>> bridge_holes(spectrum, 1.0 * (np.arange(100) == 50), 60)
+    >>> float(spectrum[50])
+    50.0
+    """
+    beside = min(int(np.ceil(steady / 8)), _BESIDE, (len(cut) - 1) // 2)
+    spoilt = np.convolve(cut >= _HOLE, np.ones(2 * beside + 1), "same") > 0
+    for start, end in zip(*runs_of(spoilt), strict=True):
+        sides = np.arange(start - beside, start), np.arange(end, end + beside)
+        sound = [side[(side >= 0) & (side < len(spoilt))] for side in sides]
+        if sound := [side[~spoilt[side]] for side in sound if len(side)]:
+            places = [side.mean() for side in sound]
+            levels = [spectrum[side].mean() for side in sound]
+            spectrum[start:end] = np.interp(np.arange(start, end), places, levels)

@@ -80,20 +80,20 @@ def whiten(spectra: NDArray[np.complex64], kind: Whitening) -> NDArray[np.comple
     return spectra * np.reciprocal(size, out=size)
 
 
-def level_power(power: NDArray[np.floating]) -> NDArray[np.float32]:
-    """Divide a power spectrum, given from 0 Hz on, by its trend over an octave.
+def level_power(power: NDArray[np.floating], first: int) -> NDArray[np.float32]:
+    """Divide a power spectrum, from bin `first` on, by its trend over an octave.
 
     An autocorrelation lives in the ripple of the power spectrum, which `whiten` would
     erase. This keeps the ripple of all lags beyond about two periods.
 
-    >>> hz = np.arange(1, 2001)
-    >>> levelled = level_power((1 + 0.2 * np.cos(hz / 3)) / hz**2)[500:1000]
+    >>> hz = np.arange(400, 2001)
+    >>> levelled = level_power((1 + 0.2 * np.cos(hz / 3)) / hz**2, 400)[100:600]
     >>> round(float(np.ptp(levelled) / levelled.mean()), 1)
     0.4
     """
     trend = np.log(np.maximum(power, 1e-14 * power.max() + 1e-300, dtype=np.float64))
     bins = np.arange(len(power))
-    reach = np.minimum(bins // 4, bins[::-1])
+    reach = np.minimum((first + bins) // 4, np.minimum(bins, bins[::-1]))
     for _ in range(3):
         total = np.concatenate(([0], np.cumsum(trend)))
         trend = (total[bins + reach + 1] - total[bins - reach]) / (2 * reach + 1)

@@ -45,6 +45,16 @@ def test_a_silent_or_missing_trace_gives_nothing(value):
     assert found.windows == 0
 
 
+@pytest.mark.parametrize("both_sides", [False, True])
+def test_a_short_coda_may_end_with_the_traces(both_sides):
+    coda = Coda(np.random.default_rng(0), decay_s=5)
+    where = {"start_s": -2, "band_hz": (10, 14), "coda_s": (1.68, 1.98)}
+    found = cross_spectrum_dvv(
+        coda(), coda(0.005), 100, both_sides=both_sides, fit_shift=False, **where
+    )
+    assert found.dvv == pytest.approx(0.005, abs=1e-4)
+
+
 def test_a_coda_beyond_the_traces_gives_nothing():
     assert cross_spectrum_dvv(np.ones(99), np.ones(99), 100, **WHERE).windows == 0
 

@@ -36,13 +36,21 @@ def may_pair(settings: Settings, channel: str) -> bool:
     return any(matches(channel, ends) for ends in settings.pairs)
 
 
+def _names_one(ends: Pair) -> bool:
+    return ends[0] == ends[1] and not set(ends[0].split(".")[1]) & set("*?[")
+
+
+def autocorrelates(settings: Settings) -> bool:
+    """Whether any channel can be paired with itself."""
+    return settings.auto or any(map(_names_one, settings.pairs or ()))
+
+
 def listed(ends: Pair, channels: Iterable[str]) -> list[Pair]:
     """The pairs that two patterns name, in their order.
 
     A channel meets itself only if both patterns are the same and name one station.
     """
-    names = sorted(channels)
-    itself = ends[0] == ends[1] and not set(ends[0].split(".")[1]) & set("*?[")
+    names, itself = sorted(channels), _names_one(ends)
     firsts, seconds = ([c for c in names if matches(c, [end])] for end in ends)
     return [(a, b) for a, b in product(firsts, seconds) if a != b or itself]
 

@@ -16,6 +16,7 @@ from streamseis.rows import Row
 from streamseis.segment import Extent
 from streamseis.stages.correlation.pairs import (
     Pair,
+    autocorrelates,
     choose_pairs,
     listed,
     may_pair,
@@ -62,6 +63,10 @@ class Correlator(Stage[None]):
 
     def selects(self, channel: str) -> bool:
         return may_pair(self._settings, channel)
+
+    def identity(self) -> object:
+        # A version of the autocorrelations alone, which spares other sites a restart.
+        return {"autocorrelations": 2} if autocorrelates(self._settings) else None
 
     def step(self, step: Step) -> Iterator[Correlation]:
         for traces in step.read(self._stream):

@@ -1,10 +1,12 @@
 """`[dvv]` laid over the windows and lags of `[correlation]`, if the two fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from streamseis.errors import InputError, SettingError
 from streamseis.methods.lag_windows import LagWindows
 from streamseis.methods.stretching import stretch_grid
+from streamseis.methods.zero_lag import ZeroLagPeak
 from streamseis.stages import correlation
 from streamseis.stages.dvv.settings import Rolling, Settings
 from streamseis.times import (
@@ -39,6 +41,14 @@ class Layout:
     max_shift_s: float
     between_stations: LagWindows
     within_station: LagWindows
+    whiten_hz: tuple[float, float]
+
+    @cached_property
+    def peak(self) -> ZeroLagPeak:
+        """That of the pairs within one sensor, as far as their lags are muted."""
+        windows = self.within_station
+        reach_s = windows.coda_s[0] / 2
+        return ZeroLagPeak(windows.rate_hz, windows.lags, self.whiten_hz, reach_s)
 
     def reference_for(self, first_ns: int, stack_start_ns: int) -> tuple[int, int]:
         """The reference period of a stack, for a pair whose data began at a time."""
@@ -81,6 +91,7 @@ def lay_out(settings: Settings, source: correlation.Settings) -> Layout:
         max_shift_s=_max_shift_s(settings, between),
         between_stations=between,
         within_station=within,
+        whiten_hz=source.whiten_hz,
     )
 
 

@@ -94,12 +94,17 @@ class Meter:
         one_clock = sensor_of(a) == sensor_of(b)
         return windows, 0.0 if one_clock else layout.max_shift_s, a == b
 
+    def _of_ground(self, pair: str, correlation: np.ndarray) -> np.ndarray:
+        """Less the peak at zero lag, where no clock can have moved it."""
+        one_sensor = len({*map(sensor_of, ends_of(pair))}) == 1
+        return self._layout.peak.removed(correlation) if one_sensor else correlation
+
     def _fitter(self, pair: str, reference: np.ndarray) -> StretchFit:
         if pair in self._fitters:
             if self._fitters[pair][0] is reference:
                 return self._fitters[pair][1]
             self._cached_bytes -= self._fitters.pop(pair)[1].nbytes
-        fitter = StretchFit(reference, *self._geometry(pair))
+        fitter = StretchFit(self._of_ground(pair, reference), *self._geometry(pair))
         if self._cached_bytes + fitter.nbytes <= _CACHE_BYTES:
             self._fitters[pair] = reference, fitter
             self._cached_bytes += fitter.nbytes
@@ -113,7 +118,7 @@ class Meter:
         shared: list[float],
     ) -> Fits:
         windows, max_shift_s, mirrored = self._geometry(pair)
-        waveforms = np.array([stack.waveform for stack in stacks])
+        waveforms = np.array([self._of_ground(pair, one.waveform) for one in stacks])
         fits = self._fitter(pair, reference)(waveforms, shared)
         if self._settings.errors == "weaver":
             for band, band_hz in enumerate(windows.bands_hz):
@@ -121,6 +126,7 @@ class Meter:
                     fits.cc[:, band], band_hz, windows.coda_s, 1 if mirrored else 2
                 )
         if self._settings.method == "cross_spectrum":
+            reference = self._of_ground(pair, reference)
             for number, band in np.argwhere(np.isfinite(fits.error)):
                 place = number, band
                 found = cross_spectrum_dvv(
