@@ -11,11 +11,12 @@ from scipy.signal import resample_poly
 from benchmarks.accuracy.running import heading, recordings, run_parts
 from streamseis.harness.sites.snow_field import START_NS, Plan, SnowField
 from streamseis.ingest.archive import read_waveforms
+from streamseis.methods.lag_windows import LagWindows
 from streamseis.methods.stretch_error import weaver_error
 from streamseis.segment import Segment
 from streamseis.times import HOUR, SECOND
 from tests.drive import drive
-from tests.methods.codas import trials, usable
+from tests.methods.codas import SNOW, trials, usable
 from tests.stages.noise.medium import within_sensor
 
 COLUMNS = "usable | bias, % | rms miss, % | stated error, % | rms of miss / error"
@@ -36,6 +37,8 @@ def line(name, share, misses, errors, more=""):
 
 
 def codas():
+    drowned = {"noise": 0.4, "reference_noise": 0.2, "direct": 50}
+    late = LagWindows(100, 200, SNOW.bands_hz, (0.3, 1.5), 0.1)
     heading(f"Case | {COLUMNS} | cc above 0.6")
     for name, case in {
         "Noise 0.1": {},
@@ -44,6 +47,8 @@ def codas():
         "As much noise in the reference": {"reference_noise": 0.1},
         "One side a tenth of the other": {"acausal": 0.1},
         "Clock 0.2 s late": {"shift_s": 0.2},
+        "Noise 0.4, 0.2 in the reference, a strong direct wave": drowned,
+        "The same, with a coda of 0.3-1.5 s": drowned | {"windows": late},
         "Noise alone": {"signal": 0},
         "-13 %, beyond the search": {"change": -0.13},
         "-25 %, beyond the search": {"change": -0.25},
@@ -131,16 +136,18 @@ def recorded():
     bands = [[0.15, 0.35], [0.3, 0.6], [0.2, 1], [0.5, 1], [1, 2]]
     dvv = f'[dvv]\nbands_hz = {bands}\ncoda = ["5s", "30s"]\nmax_percent = 5\n'
 
-    heading(f"Band, Hz | {COLUMNS} | the same for Weaver's formula")
-    outcome = drive(f'{correlation}{dvv}stack = "1h"\nreference = "1d"', day)
-    for low, high in bands:
-        ok = outcome.rows("dvv", fmin_hz=low, quality="ok")
-        values, errors, cc = np.transpose(
-            [(row["dvv_percent"], row["error_percent"], row["cc"]) for row in ok]
-        )
-        formula = 100 * weaver_error(cc, (low, high), (5, 30), sides=2)
-        more = f" {rms(values / formula):.2f} |"
-        line(f"{low:g}-{high:g}", len(ok) / 72, values, errors, more)
+    alone = "pairs = []\nauto = true\n"
+    for kind, keys, sides in ("Pairs", "", 2), ("Autocorrelations", alone, 1):
+        heading(f"{kind}, Hz | {COLUMNS} | the same for Weaver's formula")
+        outcome = drive(f'{correlation}{keys}{dvv}stack = "1h"\nreference = "1d"', day)
+        for low, high in bands:
+            ok = outcome.rows("dvv", fmin_hz=low, quality="ok")
+            values, errors, cc = np.transpose(
+                [(row["dvv_percent"], row["error_percent"], row["cc"]) for row in ok]
+            )
+            formula = 100 * weaver_error(cc, (low, high), (5, 30), sides)
+            more = f" {rms(values / formula):.2f} |"
+            line(f"{low:g}-{high:g}", len(ok) / 72, values, errors, more)
 
     def twice(samples, half=4_320_000):
         samples = samples - samples.mean()
@@ -149,7 +156,7 @@ def recorded():
     doubled = [replace(part, samples=twice(part.samples)) for part in day]
     for pairs, keys in {
         "UV05-UV06 | UV05-UV10 | UV06-UV10": "",
-        "UV05 alone | UV06 alone | UV10 alone": "pairs = []\nauto = true\n",
+        "UV05 alone | UV06 alone | UV10 alone": alone,
     }.items():
         heading(f"Band, Hz | {pairs}")
         text = f'{correlation}{keys}{dvv}stack = "12h"\nreference = "12h"'

@@ -11,12 +11,15 @@ SNOW = LagWindows(RATE_HZ, 200, ((10, 14), (14, 18), (18, 22)), (0.2, 0.5), 0.1)
 
 
 class Coda:
-    """Random waves that decay with lag; `acausal` scales that side."""
+    """Random waves that decay with lag; `acausal` scales that side.
 
-    def __init__(self, rng, decay_s=0.5, acausal=1.0, band_hz=(1, 32)):
+    `direct` is the height of a pulse at 0.1 s on both sides.
+    """
+
+    def __init__(self, rng, decay_s=0.5, acausal=1.0, band_hz=(1, 32), direct=0.0):
         self.omega = 2 * np.pi * rng.uniform(*band_hz, 300)
         self.phases = rng.uniform(0, 2 * np.pi, 300)
-        self.decay_s, self.acausal = decay_s, acausal
+        self.decay_s, self.acausal, self.direct = decay_s, acausal, direct
 
     def __call__(self, stretch=0.0, shift_s=0.0):
         t = (LAG_S - shift_s) * (1 + stretch)
@@ -25,7 +28,9 @@ class Coda:
         fine = np.exp(1j * (t[:20] - t[0]) * self.omega[:, None])
         waves = (coarse @ fine).real.ravel()[: len(t)] / 150**0.5
         side = self.acausal + (1 - self.acausal) * (1 + np.tanh(t / 0.03)) / 2
-        return waves * side * np.exp(-np.hypot(t, 0.02) / self.decay_s)
+        since = np.abs(t) - 0.1
+        pulse = self.direct * np.sinc(64 * since) * np.exp(-((since / 0.05) ** 2))
+        return side * (waves * np.exp(-np.hypot(t, 0.02) / self.decay_s) + pulse)
 
 
 def white(rng, rows, lags=LAG_S.size):
