@@ -114,7 +114,8 @@ def sensor():
         "Whitened at 0.2-30 Hz": ([0.2, 30], {}),
         "Whitened at 10-14 Hz": ([10, 14], {}),
         "At 5-17 Hz, in a storm": ([5, 17], {"stormy": True}),
-        "A generator, 3 times the noise's rms": ([0.2, 30], {"hum": 3}),
+        "A generator, 0.1 times the noise's rms": ([0.2, 30], {"hum": 0.1}),
+        "A generator, 3 times": ([0.2, 30], {"hum": 3}),
         "A generator, 100 times": ([0.2, 30], {"hum": 100}),
     }.items():
         found = within_sensor(whiten_hz, range(10, 20), **trouble)

@@ -16,7 +16,7 @@ from scipy import fft
 from streamseis.errors import InputError
 from streamseis.methods import prediction, whitening
 from streamseis.methods.bands import check_band
-from streamseis.methods.hum import bridge_holes, has_hum, hum_bins
+from streamseis.methods.hum import bridge_holes, faint_lines, has_hum, hum_bins
 from streamseis.methods.tapers import ramp
 from streamseis.methods.whitening import Normalisation, Whitening
 
@@ -69,8 +69,15 @@ class _Prepared(NamedTuple):
     #: None if no sample is missing.
     present: NDArray[np.bool_] | None
     shares: NDArray[np.float64]
-    #: By frequency, the share of the segments that lost it to hum; None without hum.
-    cut: NDArray[np.float64] | None
+    #: The frequencies that were cut out of each segment; None without hum.
+    cut: NDArray[np.bool_] | None
+
+    @property
+    def holes(self) -> NDArray[np.float64] | None:
+        """By frequency, the share of the segments that lost it to hum."""
+        if self.cut is None:
+            return None
+        return self.cut.sum(axis=0) / max(np.count_nonzero(self.shares), 1)
 
 
 def correlate(
@@ -111,7 +118,8 @@ def correlate(
         if row in selves:
             powers[row] = _power(one, band[:bins], length / lags)
         if row in crossed:
-            one = one._replace(spectra=whitening.whiten(one.spectra, recipe.whitening))
+            white = whitening.whiten(one.spectra, recipe.whitening, one.cut)
+            one = one._replace(spectra=white)
         channels[row] = one
 
     spectra = np.zeros((len(pairs), bins), np.complex64)
@@ -189,28 +197,38 @@ def _prepare(
     def transformed(
         rows: slice | NDArray[np.bool_], edge: int
     ) -> NDArray[np.complex64]:
-        tapered, rise = steps[rows], ramp(np.arange(edge) + 0.5, 0, edge)
-        tapered[:, :edge] *= rise
-        tapered[:, -edge:] *= rise[::-1]
-        spectra = fft.rfft(tapered)[:, : len(passing)] * passing
+        spectra = fft.rfft(_taper(steps[rows], edge))[:, : len(passing)] * passing
         if gappy.any():
             response = fft.rfft(taps, length)[: len(passing)]
             spectra[gappy[rows]] *= response.conj() / (np.abs(response) ** 2 + 1e-14)
         return spectra
 
     edge = min(max(_EDGE_SAMPLES, length // 200), length // 4)
-    spectra, cut = transformed(slice(None), edge), None
+    spectra, cut, steady = transformed(slice(None), edge), None, length / recipe.lags
     if recipe.remove_hum and (humming := has_hum(spectra)).any():
         # A long taper costs data, but draws a line's skirts in.
-        narrow = transformed(humming, length // 4)
-        lines = hum_bins(narrow)
-        spectra[humming] = narrow * ~lines
-        cut = lines.sum(axis=0) / max(np.count_nonzero(shares), 1)
+        narrow, cut = transformed(humming, length // 4), np.zeros(spectra.shape, bool)
+        cut[humming] = hum_bins(narrow)
+        spectra[humming] = narrow * ~cut[humming]
+    if recipe.remove_hum and (faint := faint_lines(spectra, steady)).any():
+        spectra[:, faint] = 0
+        cut = np.broadcast_to(faint, spectra.shape) if cut is None else cut | faint
     shares[~spectra.any(axis=1)] = 0
     if recipe.normalisation != "none":
         even = _normalised(spectra, length, present, recipe)
+        if cut is not None and recipe.normalisation != "clip":
+            # This has raised the tapered ends, where the last of the hum is.
+            even[humming] = _taper(even[humming], even.shape[1] // 4)
         spectra = fft.rfft(even)[:, : len(passing)]
     return _Prepared(spectra, present, shares, cut)
+
+
+def _taper(segments: NDArray[np.float32], edge: int) -> NDArray[np.float32]:
+    """Fade both ends, in place."""
+    rise = ramp(np.arange(edge) + 0.5, 0, edge)
+    segments[:, :edge] *= rise
+    segments[:, -edge:] *= rise[::-1]
+    return segments
 
 
 def _normalised(
@@ -252,8 +270,8 @@ def _cross(
     products = a.spectra.conj()
     products *= b.spectra
     cross = (weights.astype(np.float32) @ products.view(np.float32)).view(np.complex64)
-    if cuts := [one.cut for one in (a, b) if one.cut is not None]:
-        bridge_holes(cross, np.max(cuts, axis=0), steady)
+    if holes := [found for found in (a.holes, b.holes) if found is not None]:
+        bridge_holes(cross, np.max(holes, axis=0), steady)
     return cross
 
 
@@ -266,8 +284,8 @@ def _power(
     first, last = np.flatnonzero(band >= _LEAST_GAIN)[[0, -1]]
     inside = slice(first, last + 1)
     power = (weights @ powers)[inside] / band[inside] ** 2
-    if one.cut is not None:
-        bridge_holes(power, one.cut[inside], steady)
+    if (holes := one.holes) is not None:
+        bridge_holes(power, holes[inside], steady)
     levelled = np.ones(len(band), np.float32)
     levelled[inside] = whitening.level_power(power, first)
     return levelled

@@ -18,6 +18,11 @@ _NARROW = 0.25
 _TOWERING = 200
 _FOOT = 8
 _MARGIN = 3
+#: A faint line stands so many standard deviations above the frequencies on its sides,
+#: which lie beyond the margin.
+_FAINT_SIGMAS, _SIDE = 5.0, 6
+#: It also stands this high, which no ripple does that takes so many frequencies.
+_FAINTEST, _STEADY = 1.7, 30
 #: A frequency that is cut out of this share of the segments leaves a hole in their sum.
 _HOLE = 0.1
 #: A line's skirts and the whitening spoil up to so many frequencies beside its hole.
@@ -60,13 +65,47 @@ def hum_bins(spectra: NDArray[np.complex64]) -> NDArray[np.bool_]:
     return found
 
 
+def faint_lines(spectra: NDArray[np.complex64], steady: float) -> NDArray[np.bool_]:
+    """The frequencies of lines that show only in all rows of spectra together.
+
+    At the longest lag of interest, a spectrum's ripple takes `steady` frequencies.
+
+    >>> spectra = np.ones((30, 400), np.complex64)
+    >>> spectra[:, 200] = 2
+    >>> bool(has_hum(spectra).any()), np.flatnonzero(faint_lines(spectra, 60))
+    (False, array([197, 198, 199, 200, 201, 202, 203]))
+    """
+    found = np.zeros(spectra.shape[1], bool)
+    powers = np.abs(spectra[:, : len(found) // _BLOCK * _BLOCK])
+    if len(powers) < 2 or not powers.size or steady < _STEADY:
+        return found
+    powers *= 1 / np.maximum(powers.max(axis=1, keepdims=True), 1e-30)
+    powers = np.square(powers, out=powers).reshape(len(spectra), -1, _BLOCK)
+    # In each block a row weighs as little as it is loud, so that no burst decides.
+    sums = np.einsum("rbk->rb", powers)
+    weights = (sums > 0) / (sums + 1e-30)
+    weights /= weights.sum(axis=0) + 1e-30
+    mean = np.einsum("rbk,rb->bk", powers, weights).ravel()
+    sides = np.convolve(mean, np.full(_SIDE, 1 / _SIDE), "valid")
+    reach = _MARGIN + _SIDE
+    level = np.maximum(sides[: -reach - _MARGIN - 1], sides[reach + _MARGIN + 1 :])
+    # The mean of so many powers is a gamma variable, whose cube root is near normal.
+    rows = max(int(sums.any(axis=1).sum()), 1)
+    least = (1 - 1 / (9 * rows) + _FAINT_SIGMAS / (3 * rows**0.5)) ** 3
+    peaks = np.flatnonzero(mean[reach:-reach] > max(least, _FAINTEST) * level) + reach
+    # Among the lowest frequencies, any peak of the ground is as narrow as a line.
+    for peak in peaks[peaks >= 2 * _BLOCK]:
+        found[peak - _MARGIN : peak + _MARGIN + 1] = True
+    return found
+
+
 def bridge_holes(
     spectrum: NDArray[np.inexact], cut: NDArray[np.floating], steady: float
 ) -> None:
     """Fill in a sum of spectra where lines were `cut` from a share of its terms.
 
-    Against a strong early arrival a hole is a line again, of the opposite sign. At
-    the longest lag of interest, the spectrum's ripple takes `steady` frequencies.
+    Against a strong early arrival a hole is a line again, of the opposite sign.
+    `steady` is as in `faint_lines`.
 
     >>> spectrum = np.arange(100.0)
     >>> spectrum[50] = 0

@@ -59,11 +59,16 @@ def running_mean(
     return np.divide(segments, level, out=np.zeros_like(segments), where=level > 0)
 
 
-def whiten(spectra: NDArray[np.complex64], kind: Whitening) -> NDArray[np.complex64]:
+def whiten(
+    spectra: NDArray[np.complex64],
+    kind: Whitening,
+    cut: NDArray[np.bool_] | None = None,
+) -> NDArray[np.complex64]:
     """Bring rows of spectra to unit power. What is zero stays zero.
 
     `phase` does so at each frequency. `smooth` does so over 17 neighbouring ones, which
-    leaves chance weak frequencies weak and so adds less noise of its own.
+    leaves chance weak frequencies weak and so adds less noise of its own. What was
+    `cut` out does not count as a neighbour.
 
     >>> whiten(np.array([[3 + 4j, 0]], np.complex64), "phase").round(2)
     array([[0.6+0.8j, 0. +0.j ]], dtype=complex64)
@@ -71,13 +76,21 @@ def whiten(spectra: NDArray[np.complex64], kind: Whitening) -> NDArray[np.comple
     size = np.abs(spectra)
     if kind == "smooth":
         peaks = np.maximum(size.max(axis=1, keepdims=True), np.float32(1e-30))
-        power = np.pad(size / peaks, ((0, 0), (8, 8)), mode="symmetric") ** 2
-        # Sums of sums: a running total would drown the weak frequencies in rounding.
-        for reach in (1, 1, 2, 4, 8):
-            power = power[:, reach:] + power[:, :-reach]
+        power = _with_neighbours((size / peaks) ** 2)
+        if cut is not None:
+            power *= 32 / np.maximum(_with_neighbours((~cut).astype(np.float32)), 1)
         size = np.sqrt(power, out=power) * (peaks / np.float32(32**0.5))
     np.maximum(size, np.float32(1e-30), out=size)
     return spectra * np.reciprocal(size, out=size)
+
+
+def _with_neighbours(rows: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Sums over 17 columns, whose weights come to 32."""
+    sums = np.pad(rows, ((0, 0), (8, 8)), mode="symmetric")
+    # Sums of sums: a running total would drown the weak frequencies in rounding.
+    for reach in (1, 1, 2, 4, 8):
+        sums = sums[:, reach:] + sums[:, :-reach]
+    return sums
 
 
 def level_power(power: NDArray[np.floating], first: int) -> NDArray[np.float32]:

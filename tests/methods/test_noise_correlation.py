@@ -137,3 +137,16 @@ def test_impossible_recipes_are_refused(change, words):
 def test_a_pair_of_rows_that_are_not_there_is_refused(data):
     with pytest.raises(InputError, match="channels by samples"):
         correlate(data, PAIR, RECIPE)
+
+
+@pytest.mark.parametrize("segment_s", [8, 60])
+def test_bursts_steep_slopes_and_strong_echoes_are_no_hum(segment_s):
+    data = signal.lfilter([1], [1, -1.9, 0.9025], delayed(samples=360_000))
+    data[:, 95:] += 0.6 * data[:, :-95]
+    data[:, 100_000:100_500] *= 1 + 100 * np.hanning(500)
+    recipe = replace(RECIPE, segment_s=segment_s)
+    found, plain = (
+        correlate(data, [(0, 0), (0, 1)], replace(recipe, remove_hum=on)).waveforms
+        for on in (True, False)
+    )
+    np.testing.assert_allclose(found, plain, atol=0.005)

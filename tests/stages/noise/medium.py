@@ -58,10 +58,10 @@ def one_sensor(seed, stormy=False, hum=0.0):
             yield Segment(A[:-1] + letter, T0 + 2 * half * HOUR, 100.0, 1000 * samples)
 
 
-def within_sensor(whiten_hz, seeds, method="stretching", **trouble):
+def within_sensor(whiten_hz, seeds, method="stretching", keys="", **trouble):
     """The rows after the change: those of autocorrelations, and of cross-components."""
     text = (
-        "[correlation]\nauto = true\ncross_components = true\n"
+        f"[correlation]\nauto = true\ncross_components = true\n{keys}\n"
         f"whiten_hz = {whiten_hz}\n[dvv]\nbands_hz = [[10, 14]]\nmethod = {method!r}\n"
         'coda = ["0.2s", "1.5s"]\nstack = "2h"\nreference = "2h"'
     )

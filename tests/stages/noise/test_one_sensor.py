@@ -11,12 +11,15 @@ from tests.stages.noise.medium import within_sensor
 @pytest.mark.parametrize(
     ("whiten_hz", "trouble"),
     [
-        ([10, 14], {}),
-        ([10, 14], {"method": "cross_spectrum"}),
-        ([5, 17], {"stormy": True}),
-        ([0.2, 30], {"hum": 3}),
+        pytest.param([10, 14], {}, id="narrow whitening"),
+        pytest.param([10, 14], {"method": "cross_spectrum"}, id="by cross-spectrum"),
+        pytest.param([5, 17], {"stormy": True}, id="a storm"),
+        pytest.param([0.2, 30], {"hum": 3}, id="a generator"),
+        pytest.param([0.2, 30], {"hum": 0.07}, id="a faint one"),
+        pytest.param(
+            [5, 17], {"hum": 3, "keys": "normalisation = 'one_bit'"}, id="with one bit"
+        ),
     ],
-    ids=["narrow whitening", "by cross-spectrum", "a storm", "a generator"],
 )
 def test_a_weak_coda_gives_the_planted_change(whiten_hz, trouble):
     autos, crosses = within_sensor(whiten_hz, range(2), **trouble)

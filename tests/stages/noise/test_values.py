@@ -161,6 +161,25 @@ def test_wiener_filters_lower_the_scatter_after_a_fixed_delay(keys, delay):
     assert made_ns - row["time"] == (1 + delay) * MINUTE
 
 
+def test_a_line_too_faint_for_one_segment_does_not_hold_the_value_back():
+    def last(amplitude):
+        hum = amplitude * np.sin(2 * np.pi * 16.35 * np.arange(6000) / 100)
+        parts = minutes([0] * 60 + [-1] * 60, noise=8)
+        segments = [
+            replace(p, samples=p.samples + hum * p.samples.std()) for p in parts
+        ]
+        text = (
+            '[correlation]\nsegment = "1min"\n[dvv]\nbands_hz = [[14, 18]]\n'
+            'coda = ["0.2s", "1.5s"]\nstack = "1h"\nreference = "1h"'
+        )
+        return drive(text, segments).rows("dvv")[-1]
+
+    clean, humming = last(0), last(0.1)
+    assert humming["quality"] == clean["quality"] == "ok"
+    assert humming["dvv_percent"] == pytest.approx(clean["dvv_percent"], abs=0.15)
+    assert clean["dvv_percent"] == pytest.approx(-1, abs=2 * clean["error_percent"])
+
+
 @pytest.mark.parametrize(("keys", "percent"), [("", -3), ("remove_hum = false", 0)])
 def test_a_generator_does_not_pin_the_value_at_zero(keys, percent):
     hum = 30_000 * np.sin(2 * np.pi * 16.37 * np.arange(6000) / 100)
