@@ -97,4 +97,4 @@ def test_a_slow_channel_is_named_if_its_records_cause_repairs(
             time.sleep(0.5)
             wait_until(lambda: watched.progress()["repairs"] >= repairs, "the repair")
     assert Watched(store).progress()["repairs"] == repairs
-    assert caplog.text.count("XX.A..LHZ takes 1.7 min to fill a record") == repairs
+    assert caplog.text.count("XX.A..LHZ: a record takes up to 1.7 min") == repairs

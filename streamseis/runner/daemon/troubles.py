@@ -19,6 +19,7 @@ from streamseis.runner.pipeline import Pipeline
 from streamseis.settings.seedlink import SeedLinkSettings
 from streamseis.stages.alerts.rows import Severity
 from streamseis.times import LATEST, SECOND, floor_to, format_time, roughly
+from streamseis.words import some
 
 log = logging.getLogger(__name__)
 
@@ -65,16 +66,20 @@ class Troubles:
         if not news.record_ns.keys() <= self._channels:
             self._channels.update(news.record_ns)
             self._fit_due_s = time.monotonic() + _SETTLED_S
-        for channel in sorted(news.spans.keys() - self._slow_channels):
-            record_ns, wait_ns = news.record_ns[channel], self._link.max_wait
-            if record_ns > wait_ns and news.spans[channel][0][0] < reached_ns:
-                self._slow_channels.add(channel)
-                self._pipeline.tell(
-                    f"{channel} takes {roughly(record_ns)} to fill a record and "
-                    f"seedlink.max_wait is {roughly(wait_ns)}, so its records come "
-                    "late and cause repairs; leave it out of site.channels, or raise "
-                    "max_wait, which delays all results"
-                )
+        wait_ns = self._link.max_wait
+        if slow := {
+            channel: news.record_ns[channel]
+            for channel in news.spans.keys() - self._slow_channels
+            if news.record_ns[channel] > wait_ns
+            and news.spans[channel][0][0] < reached_ns
+        }:
+            self._slow_channels.update(slow)
+            self._pipeline.tell(
+                f"{some(slow)}: a record takes up to {roughly(max(slow.values()))} to "
+                f"fill and seedlink.max_wait is {roughly(wait_ns)}, so records come "
+                "late and cause repairs; leave slow channels out of site.channels, or "
+                "raise max_wait, which delays all results"
+            )
 
     def store_failed(self, error: Exception) -> None:
         if self.store_problem is None:
