@@ -1,12 +1,14 @@
 """The Dask workers of a replay, and what runs on them."""
 
 import logging
+import pickle
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from streamseis import __version__
 from streamseis.config import parse_config
@@ -34,11 +36,17 @@ class Job:
     fingerprints: tuple[str, ...]
 
 
-def work(job: Job, share: Share) -> Done:
-    """Runs on a worker, which must see the same files as the replay."""
+@lru_cache(maxsize=1)
+def _unpickled(parcel: bytes) -> Job:
+    return cast(Job, pickle.loads(parcel))
+
+
+def work(parcel: bytes, share: Share) -> Done:
+    """Runs a pickled `Job` on a worker, which must see the same files as the replay."""
     from threadpoolctl import threadpool_limits
 
     keep_freed_memory()
+    job = _unpickled(parcel)
     config = parse_config(job.config_text, job.config_path)
     planned = plan_stages(config)
     fingerprints = tuple(one.fingerprint for one in planned)
@@ -47,7 +55,7 @@ def work(job: Job, share: Share) -> Done:
     for one in job.files:
         if not one.path.is_file() or one.path.stat().st_size < one.size:
             raise StreamseisError(f"it does not see {one.path}; mount the data there")
-    if getattr(_kept, "job", None) != job:
+    if getattr(_kept, "job", None) is not job:
         _kept.job, _kept.notices = job, []
         _kept.archive = Archive.from_files(
             job.files, config.selects, _kept.notices.append, job.chunks

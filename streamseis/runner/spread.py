@@ -1,5 +1,6 @@
 """Spreads a replay's heavy stages over workers, and runs the rest here, in order."""
 
+import pickle
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -46,6 +47,8 @@ class Spread:
         reaches = [s.before_ns + s.after_ns for need in needs for s in need.samples]
         self._overlap_ns = max(warmups.values(), default=0) + max(reaches, default=0)
         self._staffed_s = time.monotonic()
+        #: A job is large, so it is pickled once for its block.
+        self._block_ns, self._parcel = (0, 0), b""
 
     def __iter__(self) -> Iterator[None]:
         if not self._shared:
@@ -86,11 +89,10 @@ class Spread:
             yield Share(start_ns, end_ns, self._complete_ns, outset)
             start_ns, first = end_ns, None
 
-    def _submit(self, share: Share) -> Any:
+    def _job(self, start_ns: int, end_ns: int) -> Job:
         config = self._pipeline.config
         margin_ns = self._overlap_ns + 2 * self._grid_ns + SETTLING_NS
-        low_ns = floor_to(share.start_ns, _BLOCK_NS) - margin_ns
-        high_ns = ceil_to(share.end_ns, _BLOCK_NS) + margin_ns
+        low_ns, high_ns = start_ns - margin_ns, end_ns + margin_ns
         files = tuple(
             one
             for one in self._files
@@ -102,10 +104,15 @@ class Spread:
         fingerprints = tuple(one.fingerprint for one in self._pipeline.planned)
         chunks = {one.path: self._chunks.get(one.path, ()) for one in files}
         path = config.path.resolve()
-        job = Job(config.text, path, files, chunks, __version__, fingerprints)
+        return Job(config.text, path, files, chunks, __version__, fingerprints)
+
+    def _submit(self, share: Share) -> Any:
+        block_ns = floor_to(share.start_ns, _BLOCK_NS), ceil_to(share.end_ns, _BLOCK_NS)
+        if block_ns != self._block_ns:
+            self._block_ns, self._parcel = block_ns, pickle.dumps(self._job(*block_ns))
         try:
             return self._client.submit(
-                work, job, share, pure=False, priority=-share.start_ns
+                work, self._parcel, share, pure=False, priority=-share.start_ns
             )
         except Exception:
             return None
