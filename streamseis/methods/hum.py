@@ -1,7 +1,7 @@
 """The spectral lines of generators, pumps and mains.
 
-A line correlates at every lag and does not move with the ground, so a strong one pins
-dv/v at zero with a high correlation coefficient. Whitening does not cure that.
+A line correlates at every lag and does not move with the ground, so it can pin dv/v at
+zero with a high correlation coefficient. Whitening does not cure that.
 """
 
 import numpy as np
@@ -27,6 +27,9 @@ _FAINTEST, _STEADY = 1.7, 30
 _HOLE = 0.1
 #: A line's skirts and the whitening spoil up to so many frequencies beside its hole.
 _BESIDE = 8
+#: So many close lines are the comb of a slow tick. It correlates only at its period,
+#: beyond the lags of interest, and cutting or bridging it would cost the band.
+_COMB = 3
 
 
 def _blocks(spectra: NDArray[np.complex64]) -> tuple[NDArray[np.float64], ...]:
@@ -92,10 +95,12 @@ def faint_lines(spectra: NDArray[np.complex64], steady: float) -> NDArray[np.boo
     # The mean of so many powers is a gamma variable, whose cube root is near normal.
     rows = max(int(sums.any(axis=1).sum()), 1)
     least = (1 - 1 / (9 * rows) + _FAINT_SIGMAS / (3 * rows**0.5)) ** 3
-    peaks = np.flatnonzero(mean[reach:-reach] > max(least, _FAINTEST) * level) + reach
-    # Among the lowest frequencies, any peak of the ground is as narrow as a line.
-    for peak in peaks[peaks >= 2 * _BLOCK]:
-        found[peak - _MARGIN : peak + _MARGIN + 1] = True
+    starts, ends = runs_of(mean[reach:-reach] > max(least, _FAINTEST) * level)
+    for start, end in zip(starts, ends, strict=True):
+        lone = np.count_nonzero(np.abs(starts - start) < 0.9 * steady) < _COMB
+        # Among the lowest frequencies, any peak of the ground is as narrow as a line.
+        if lone and start >= 2 * _BLOCK:
+            found[start + reach - _MARGIN : end + reach + _MARGIN] = True
     return found
 
 
@@ -114,8 +119,11 @@ def bridge_holes(
     50.0
     """
     beside = min(int(np.ceil(steady / 8)), _BESIDE, (len(cut) - 1) // 2)
-    spoilt = np.convolve(cut >= _HOLE, np.ones(2 * beside + 1), "same") > 0
+    holes = cut >= _HOLE
+    spoilt = np.convolve(holes, np.ones(2 * beside + 1), "same") > 0
     for start, end in zip(*runs_of(spoilt), strict=True):
+        if len(runs_of(holes[start:end])[0]) >= _COMB:
+            continue
         sides = np.arange(start - beside, start), np.arange(end, end + beside)
         sound = [side[(side >= 0) & (side < len(spoilt))] for side in sides]
         if sound := [side[~spoilt[side]] for side in sound if len(side)]:

@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal
 
 from streamseis.errors import InputError
@@ -150,3 +152,35 @@ def test_bursts_steep_slopes_and_strong_echoes_are_no_hum(segment_s):
         for on in (True, False)
     )
     np.testing.assert_allclose(found, plain, atol=0.005)
+
+
+@pytest.mark.parametrize("period_s", [3, 5, 15])
+def test_the_comb_of_a_slow_tick_does_not_cost_the_band(period_s):
+    data = delayed(samples=360_000)
+    clean = correlate(data, PAIR, replace(RECIPE, normalisation="none")).waveforms[0]
+    tick = np.zeros(360_000)
+    tick[:: 100 * period_s] = 60
+    band = signal.butter(2, [14, 22], "band", fs=100, output="sos")
+    data[0] += signal.sosfilt(band, tick)
+    found = correlate(data, PAIR, replace(RECIPE, normalisation="none")).waveforms[0]
+    assert likeness(found, clean) > 0.9
+
+
+@given(
+    st.sampled_from([(1, 30), (10, 10.5), (0.2, 1), (40, 45)]),
+    st.sampled_from([5, 30, 60, None]),
+    st.sampled_from(["clip", "one_bit", "running_mean", "none"]),
+    st.lists(st.tuples(st.floats(0.05, 49.9), st.floats(-2, 4)), max_size=4),
+    st.sampled_from([0, 1]),
+    st.integers(0, 17_000),
+)
+def test_any_hum_and_gap_leave_finite_waveforms(
+    whiten_hz, segment_s, normalisation, lines, noise, gap
+):
+    data = noise * delayed(samples=18_000)
+    for hz, decades in lines:
+        data += 10**decades * np.sin(2 * np.pi * hz * np.arange(18_000) / 100)
+    data[0, 500 : 500 + gap] = np.nan
+    recipe = Recipe(100, whiten_hz, 1, segment_s, normalisation=normalisation)
+    found = correlate(data, [(0, 0), (0, 1)], recipe).waveforms
+    assert np.abs(found).max() < 2
