@@ -19,7 +19,6 @@ from streamseis.runner.pipeline import Pipeline
 from streamseis.settings.seedlink import SeedLinkSettings
 from streamseis.stages.alerts.rows import Severity
 from streamseis.times import LATEST, SECOND, floor_to, format_time, roughly
-from streamseis.words import some
 
 log = logging.getLogger(__name__)
 
@@ -74,8 +73,9 @@ class Troubles:
             and news.spans[channel][0][0] < reached_ns
         }:
             self._slow_channels.update(slow)
+            names = ", ".join(sorted(slow))
             self._pipeline.tell(
-                f"{some(slow)}: a record takes up to {roughly(max(slow.values()))} to "
+                f"{names}: a record takes up to {roughly(max(slow.values()))} to "
                 f"fill and seedlink.max_wait is {roughly(wait_ns)}, so records come "
                 "late and cause repairs; leave slow channels out of site.channels, or "
                 "raise max_wait, which delays all results"
