@@ -147,8 +147,8 @@ def _power(
     first, last = np.flatnonzero(band >= _LEAST_GAIN)[[0, -1]]
     inside = slice(first, last + 1)
     power = (weights @ powers)[inside] / band[inside] ** 2
-    if (holes := one.holes) is not None:
-        bridge_holes(power, holes[inside], steady)
+    if one.holes is not None:
+        bridge_holes(power, one.holes[inside], steady)
     levelled = np.ones(len(band), np.float32)
     levelled[inside] = whitening.level_power(power, first)
     return levelled

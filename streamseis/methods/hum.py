@@ -79,9 +79,9 @@ def faint_lines(spectra: NDArray[np.complex64], steady: float) -> NDArray[np.boo
     (False, array([197, 198, 199, 200, 201, 202, 203]))
     """
     found = np.zeros(spectra.shape[1], bool)
-    powers = np.abs(spectra[:, : len(found) // _BLOCK * _BLOCK])
-    if len(powers) < 2 or not powers.size or steady < _STEADY:
+    if len(spectra) < 2 or len(found) < _BLOCK or steady < _STEADY:
         return found
+    powers = np.abs(spectra[:, : len(found) // _BLOCK * _BLOCK])
     powers *= 1 / np.maximum(powers.max(axis=1, keepdims=True), 1e-30)
     powers = np.square(powers, out=powers).reshape(len(spectra), -1, _BLOCK)
     # In each block a row weighs as little as it is loud, so that no burst decides.

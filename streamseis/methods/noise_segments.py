@@ -48,13 +48,8 @@ class Prepared(NamedTuple):
     shares: NDArray[np.float64]
     #: The frequencies that were cut out of each segment; None without hum.
     cut: NDArray[np.bool_] | None
-
-    @property
-    def holes(self) -> NDArray[np.float64] | None:
-        """By frequency, the share of the segments that lost it to hum."""
-        if self.cut is None:
-            return None
-        return self.cut.sum(axis=0) / max(np.count_nonzero(self.shares), 1)
+    #: By frequency, the share of the segments that lost it so.
+    holes: NDArray[np.float64] | None
 
 
 def passing_filter(band: NDArray[np.float32], length: int) -> NDArray[np.float32]:
@@ -105,7 +100,8 @@ def prepare(
 
     edge = min(max(_EDGE_SAMPLES, length // 200), length // 4)
     spectra, cut, steady = transformed(slice(None), edge), None, length / recipe.lags
-    if recipe.remove_hum and (humming := has_hum(spectra)).any():
+    humming = has_hum(spectra) if recipe.remove_hum else np.zeros(count, bool)
+    if humming.any():
         # A long taper costs data, but draws a line's skirts in.
         narrow, cut = transformed(humming, length // 4), np.zeros(spectra.shape, bool)
         cut[humming] = hum_bins(narrow)
@@ -116,11 +112,12 @@ def prepare(
     shares[~spectra.any(axis=1)] = 0
     if recipe.normalisation != "none":
         even = _normalised(spectra, length, present, recipe)
-        if cut is not None and recipe.normalisation != "clip":
+        if humming.any() and recipe.normalisation != "clip":
             # This has raised the tapered ends, where the last of the hum is.
             even[humming] = _taper(even[humming], even.shape[1] // 4)
         spectra = fft.rfft(even)[:, : len(passing)]
-    return Prepared(spectra, present, shares, cut)
+    holes = None if cut is None else cut.sum(axis=0) / max(np.count_nonzero(shares), 1)
+    return Prepared(spectra, present, shares, cut, holes)
 
 
 def _taper(segments: NDArray[np.float32], edge: int) -> NDArray[np.float32]:

@@ -20,6 +20,12 @@ from streamseis.stages.dvv.stacks import Reference, Stack
 _CACHE_BYTES = 64_000_000
 
 
+def _of_one_sensor(pair: str) -> bool:
+    """Whether a pair's channels share a sensor, and so a clock."""
+    a, b = ends_of(pair)
+    return sensor_of(a) == sensor_of(b)
+
+
 class Meter:
     """Measures stacks. It holds caches only."""
 
@@ -91,13 +97,13 @@ class Meter:
         layout = self._layout
         within = station_of(a) == station_of(b) and a.split(".")[2] == b.split(".")[2]
         windows = layout.within_station if within else layout.between_stations
-        one_clock = sensor_of(a) == sensor_of(b)
-        return windows, 0.0 if one_clock else layout.max_shift_s, a == b
+        return windows, 0.0 if _of_one_sensor(pair) else layout.max_shift_s, a == b
 
     def _of_ground(self, pair: str, correlation: np.ndarray) -> np.ndarray:
         """Less the peak at zero lag, where no clock can have moved it."""
-        one_sensor = len({*map(sensor_of, ends_of(pair))}) == 1
-        return self._layout.peak.removed(correlation) if one_sensor else correlation
+        if not _of_one_sensor(pair):
+            return correlation
+        return self._layout.peak.removed(correlation)
 
     def _fitter(self, pair: str, reference: np.ndarray) -> StretchFit:
         if pair in self._fitters:
